@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest
+
+# The arrays are small, and threads would only fight the test workers for the cores.
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: setup demo test lint bench
+
+setup: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml requirements-dev.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint requirements-dev.txt \
+		--editable '.[files,display,standalone,gateware,dev]'
+	touch $@
+
+demo: setup
+	$(BIN)/nicp monitor --source patient:normal --speed 5 --duration 120
+
+test: setup
+	$(PYTEST) -n auto --dist worksteal -m 'not browser'
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: setup
+	for script in bench/*.py; do $(BIN)/python $$script || exit 1; done

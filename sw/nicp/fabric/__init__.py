@@ -1,0 +1,1 @@
+"""The contract between gateware and software: sample format, records, registers, and a model."""

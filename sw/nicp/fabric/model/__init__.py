@@ -1,0 +1,1 @@
+"""Integer models of the gateware blocks, equal to them bit for bit, however input is chunked."""

@@ -1,0 +1,125 @@
+"""The records that the fabric writes to its rings: little-endian, in whole 32-bit words."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nicp.fabric.parameters import LAGS
+from nicp.fabric.samples import CHANNELS, PULSED, SIDES, Frames, Ints
+
+Records = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    kind: str
+    """A numpy type code."""
+    meaning: str
+    shape: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Ring:
+    """A ring of `slots` records, readable at the byte offset `base`."""
+
+    name: str
+    base: int
+    slots: int
+    fields: tuple[Field, ...]
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype([(field.name, "<" + field.kind, field.shape) for field in self.fields])
+
+    @property
+    def words(self) -> int:
+        return self.dtype.itemsize // 4
+
+
+_EACH = (CHANNELS,)
+_PULSED = (len(PULSED),)
+_SIDES = (len(SIDES),)
+
+SAMPLES = Ring(
+    "samples",
+    base=0x40000,
+    slots=4096,
+    fields=(
+        Field("index", "u4", "Sample number, which is also the sequence number"),
+        Field("values", "i2", "ABP, CBFV, right CBFV and ICP, before the low-pass", _EACH),
+        Field("missing", "u2", "Bit n is set if channel n has no value"),
+        Field("clipped", "u2", "Bit n is set if channel n was at the end of its range"),
+    ),
+)
+
+ONSETS = Ring(
+    "onsets",
+    base=0x80000,
+    slots=512,
+    fields=(
+        Field("index", "u4", "Sample at which the onset was recognised"),
+        Field("sequence", "u2", "Counts onsets of all channels, dropped ones too"),
+        Field("channel", "u1", "0 ABP, 1 CBFV, 2 right CBFV"),
+        Field("age", "u1", "The foot lies this many samples, and the low-pass delay, earlier"),
+    ),
+)
+
+BEAT_HEAD = (
+    Field("index", "u4", "Sample at which the beat was closed; also the total of samples"),
+    Field("sequence", "u4", "Counts records, dropped ones too"),
+    Field("at_onset", "u2", "1 if an onset closed the beat, 0 if it ran out of time"),
+    Field("delays", "u2", "The delay setting in force: ABP, CBFV, right CBFV", _PULSED),
+    Field("sums", "u4", "Running total of each channel", _EACH),
+    Field("missing", "u2", "Missing samples in this beat", _EACH),
+    Field("clipped", "u2", "Clipped samples in this beat", _PULSED),
+    Field("highest", "i2", "Systolic values of this beat", _PULSED),
+    Field("lowest", "i2", "Diastolic values of this beat", _PULSED),
+    Field("abp_foot", "i2", "ABP at the first sample of this beat"),
+    Field("abp_flat", "u2", "Samples in this beat at which ABP stood still"),
+    Field("abp_steep", "u2", "Samples in this beat at which ABP fell too steeply"),
+    Field("slope_at_peak", "i2", "Half of ABP's two-sample difference at its highest"),
+    Field("slope_at_trough", "i2", "The same at its lowest"),
+    Field("flow_at_peak", "i2", "CBFV where ABP is highest", _SIDES),
+    Field("flow_at_trough", "i2", "CBFV where ABP is lowest", _SIDES),
+    Field("flow_to_peak", "i4", "Sum of CBFV from the foot up to ABP's highest", _SIDES),
+)
+_BEAT_TAIL = (
+    Field("abp_abp", "u4", "Running total of a[n] a[n-k], where a[n] is ABP[n+12]", (LAGS,)),
+    Field("abp_flow", "u4", "Running total of CBFV[n] a[n-k]", (len(SIDES), LAGS)),
+    Field("flow_flow", "u4", "Running total of CBFV squared", _SIDES),
+    Field("abp_edge", "i2", "a[n-1], a[n-2] and so on, at the close", (LAGS - 1,)),
+)
+BEATS = Ring("beats", base=0xC0000, slots=128, fields=BEAT_HEAD + _BEAT_TAIL)
+
+RINGS = (SAMPLES, ONSETS, BEATS)
+RING_WINDOW_BYTES = 0x40000
+
+_CHANNEL_BITS = 1 << np.arange(CHANNELS)
+
+
+def pack_samples(frames: Frames, first_index: int) -> Records:
+    records = np.zeros(len(frames), SAMPLES.dtype)
+    records["index"] = first_index + np.arange(len(frames))
+    records["values"] = frames.values
+    records["missing"] = frames.missing @ _CHANNEL_BITS
+    records["clipped"] = frames.clipped @ _CHANNEL_BITS
+    return records
+
+
+def unpack_samples(records: Records) -> Frames:
+    return Frames(
+        records["values"].astype(np.int64),
+        (records["missing"][:, None] & _CHANNEL_BITS) != 0,
+        (records["clipped"][:, None] & _CHANNEL_BITS) != 0,
+    )
+
+
+def unwrap(indices: NDArray[np.uint32], near: int) -> Ints:
+    """Full sample numbers from their low 32 bits, which wrap after 397 days."""
+    return (indices.astype(np.int64) - near + 2**31) % 2**32 - 2**31 + near

@@ -1,0 +1,116 @@
+"""The register map. Gateware, driver, `.hwh` and docs/registers.md all come from it."""
+
+from dataclasses import dataclass
+from enum import Enum, IntEnum
+
+from nicp.fabric.parameters import GAIN_BITS, MAX_DELAY, OFFSET_BITS
+from nicp.fabric.records import RINGS
+from nicp.fabric.samples import CHANNELS, PULSED, Channel
+
+CORE_ID = int.from_bytes(b"nICP", "big")
+CORE_VERSION = 1
+"""Raised whenever a register, a record or the arithmetic changes."""
+CORE_NAME = "nicp_core"
+CORE_VLNV = f"xilinx.com:module_ref:{CORE_NAME}:1.0"
+BASE_ADDRESS = 0x43C0_0000
+ADDRESS_BITS = 21
+INJECT_DEPTH = 256
+ADC_CONFIG_REGISTERS = (0x40, 0x41, 0x42)
+
+
+class Input(IntEnum):
+    """Values of the `input` register."""
+
+    STOPPED = 0
+    ADC = 1
+    INJECTED = 2
+
+
+class Access(Enum):
+    READ = "read"
+    WRITE = "read, write"
+    COMMAND = "write starts an action"
+
+
+@dataclass(frozen=True)
+class Register:
+    name: str
+    offset: int
+    access: Access
+    bits: int
+    meaning: str
+
+
+def _block(base: int, *rows: tuple[str, Access, int, str]) -> list[Register]:
+    return [Register(row[0], base + 4 * at, *row[1:]) for at, row in enumerate(rows)]
+
+
+def channel_register(prefix: str, channel: Channel) -> str:
+    return f"{prefix}_{channel.name.lower()}"
+
+
+_R, _W, _C = Access.READ, Access.WRITE, Access.COMMAND
+
+_IDENTITY = _block(
+    0x000,
+    ("id", _R, 32, "The letters `nICP`"),
+    ("version", _R, 32, "Changes with any register, record or rounding"),
+    ("adc_divider", _R, 8, "Clocks per ADC clock"),
+    ("decimation", _R, 16, "ADC scans per sample"),
+    ("input", _W, 2, "Where samples come from: 0 nowhere, 1 the ADC, 2 injection"),
+    ("samples_done", _R, 32, "Samples whose records are all in the rings"),
+)
+_ADC = _block(
+    0x040,
+    ("adc_channels", _W, CHANNELS, "Bit n enables channel n; the others read as missing"),
+    ("adc_scans", _R, 32, "Scans of all four inputs that the XADC has completed"),
+    ("adc_dropped", _R, 32, "Samples that the datapath was too busy to take"),
+    *(
+        (f"adc_config_{address:x}", _R, 16, f"XADC register 0x{address:x}, read back in turn")
+        for address in ADC_CONFIG_REGISTERS
+    ),
+    *(
+        (channel_register("gain", channel), _W, GAIN_BITS, "Signed counts per 2**20 levels")
+        for channel in Channel
+    ),
+    *(
+        (channel_register("offset", channel), _W, OFFSET_BITS, "Signed counts at 0 V")
+        for channel in Channel
+    ),
+)
+_INJECTION = _block(
+    0x080,
+    ("inject_low", _W, 32, "ABP in the low half and CBFV in the high half"),
+    ("inject_high", _W, 32, "Right CBFV in the low half and ICP in the high half"),
+    (
+        "inject_flags",
+        _C,
+        32,
+        "Missing bits in the low half, clipped in the high; queues the sample",
+    ),
+    ("inject_dropped", _R, 32, f"Samples refused because {INJECT_DEPTH} were waiting"),
+)
+_DELAY = _block(
+    0x0A0,
+    *(
+        (channel_register("delay", channel), _W, MAX_DELAY.bit_length(), "Samples to hold back")
+        for channel in PULSED
+    ),
+    ("delay_at", _C, 32, "Takes the three delays, for use from this sample on (at once, if past)"),
+    ("delay_applied_at", _R, 32, "The sample at which the present delays took effect"),
+)
+_RINGS = [
+    register
+    for at, ring in enumerate(RINGS)
+    for register in _block(
+        0x100 + 0x10 * at,
+        (f"{ring.name}_written", _R, 32, "Whole records so far; record n is in slot n mod slots"),
+        (f"{ring.name}_released", _W, 32, "Records that software has finished reading"),
+        (f"{ring.name}_dropped", _R, 32, "Records lost because the ring was full"),
+    )
+]
+
+REGISTERS = {
+    register.name: register for register in (*_IDENTITY, *_ADC, *_INJECTION, *_DELAY, *_RINGS)
+}
+REGISTER_WINDOW_BYTES = 0x400
