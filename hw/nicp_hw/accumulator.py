@@ -1,0 +1,74 @@
+"""The accumulator: writes a beat record at each ABP onset."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from nicp.fabric.parameters import MAX_BEAT
+from nicp.fabric.samples import SIDES
+from nicp_hw.beat_shape import HEAD, BeatShape
+from nicp_hw.lag_products import LagProducts
+from nicp_hw.layouts import ALIGNED, WORD
+from nicp_hw.serializer import Serializer
+
+
+class Accumulator(wiring.Component):
+    """At an onset, or after `MAX_BEAT` samples without one, sends a record of all before it.
+
+    The sample then counts toward the next beat. It is taken, and `samples_done` counts it, once
+    the record is out and the totals are up to date. 133 clocks, or 510 with a record.
+    """
+
+    i: In(stream.Signature(ALIGNED))
+    words: Out(stream.Signature(WORD))
+    samples_done: Out(32)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.shape = shape = BeatShape()
+        m.submodules.products = products = LagProducts()
+        m.submodules.serializer = serializer = Serializer(HEAD)
+        sample, head = self.i.payload, serializer.i.payload
+        length = Signal(range(MAX_BEAT + 1))
+        sequence = Signal.like(head.sequence)
+        closing = Signal()
+
+        m.d.comb += [
+            shape.sample.eq(sample),
+            shape.first.eq(length == 0),
+            head.eq(shape.head),
+            head.sequence.eq(sequence),
+            head.at_onset.eq(sample.onset),
+            products.i.payload.abp_ahead.eq(sample.abp_ahead),
+            products.i.payload.flows.eq(Cat(sample.frame[int(side)].value for side in SIDES)),
+            products.i.payload.snapshot.eq(closing),
+            self.samples_done.eq(shape.head.index),
+        ]
+
+        def send(words: stream.Interface) -> None:
+            m.d.comb += [self.words.payload.eq(words.payload), self.words.valid.eq(words.valid)]
+            m.d.comb += words.ready.eq(self.words.ready)
+
+        with m.FSM():
+            with m.State("Idle"):
+                with m.If(self.i.valid):
+                    m.next = "Products"
+                    with m.If((sample.onset & (length != 0)) | (length == MAX_BEAT)):
+                        m.d.sync += [closing.eq(1), length.eq(0)]
+                        m.next = "Head"
+            with m.State("Head"):
+                send(serializer.o)
+                m.d.comb += serializer.i.valid.eq(1)
+                with m.If(serializer.i.ready):
+                    m.d.sync += sequence.eq(sequence + 1)
+                    m.next = "Products"
+            with m.State("Products"):
+                send(products.words)
+                m.d.comb += products.i.valid.eq(1)
+                with m.If(products.i.ready):
+                    m.next = "Shape"
+            with m.State("Shape"):
+                m.d.comb += [shape.add.eq(1), self.i.ready.eq(1)]
+                m.d.sync += [closing.eq(0), length.eq(length + 1)]
+                m.next = "Idle"
+        return m

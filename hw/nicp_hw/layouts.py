@@ -1,0 +1,58 @@
+"""The payloads that blocks pass to one another, and arithmetic that several of them share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from amaranth import Mux, Value, signed, unsigned
+from amaranth.lib import data
+
+from nicp.fabric import parameters as p
+from nicp.fabric.records import Field
+from nicp.fabric.samples import CHANNELS, PULSED, SAMPLE_BITS, SAMPLE_MAX, SAMPLE_MIN
+
+COUNTS = signed(SAMPLE_BITS)
+WORD = unsigned(32)
+
+SAMPLE = data.StructLayout({"value": COUNTS, "missing": 1, "clipped": 1})
+FRAME = data.ArrayLayout(SAMPLE, CHANNELS)
+ABSENT_FRAME = FRAME.const([{"missing": 1}] * CHANNELS)
+
+SCAN = data.StructLayout({"codes": data.ArrayLayout(p.ADC_BITS, CHANNELS), "fresh": 1})
+LEVEL = data.StructLayout({"value": p.LEVEL_BITS, "missing": 1, "clipped": 1})
+LEVELS = data.ArrayLayout(LEVEL, CHANNELS)
+
+DETECTION = data.StructLayout({"found": 1, "age": range(p.MAX_ONSET_AGE + 1)})
+MARKED_FRAME = data.StructLayout({"frame": FRAME, "abp_onset": DETECTION})
+
+DELAYS = data.ArrayLayout(range(p.MAX_DELAY + 1), len(PULSED))
+ALIGNED = data.StructLayout(
+    {"frame": FRAME, "onset": 1, "abp_ahead": COUNTS, "abp_slope": COUNTS, "delays": DELAYS}
+)
+
+
+def record_layout(fields: Iterable[Field]) -> data.StructLayout:
+    """The bits of record fields, in the order of their bytes."""
+    members = {}
+    for field in fields:
+        kind = np.dtype(field.kind)
+        shape = (signed if kind.kind == "i" else unsigned)(8 * kind.itemsize)
+        for length in reversed(field.shape):
+            shape = data.ArrayLayout(shape, length)
+        members[field.name] = shape
+    return data.StructLayout(members)
+
+
+def store_saturated(
+    sample: data.View, counts: Value, missing: Value, clipped: Value
+) -> list[object]:
+    """Statements that do to one sample what `Frames.saturating` does."""
+    top = counts[SAMPLE_BITS - 1 :]
+    fits = top.all() | ~top.any()
+    limited = Mux(fits, counts, Mux(counts[-1], SAMPLE_MIN, SAMPLE_MAX))
+    return [
+        sample.value.eq(Mux(missing, 0, limited)),
+        sample.missing.eq(missing),
+        sample.clipped.eq((clipped | ~fits) & ~missing),
+    ]
