@@ -1,0 +1,5 @@
+import sys
+
+from nicp.cli import main
+
+sys.exit(main())

@@ -1,0 +1,42 @@
+"""The rows of the two tables. Field names are the column names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from nicp.status import Status
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One window. None stands for an empty cell; docs/usage.md describes each column."""
+
+    start_s: float
+    time_s: float
+    nicp_mmhg: float | None = None
+    low_mmhg: float | None = None
+    high_mmhg: float | None = None
+    cpp_mmhg: float | None = None
+    map_mmhg: float | None = None
+    hr_bpm: float | None = None
+    r: float | None = None
+    c: float | None = None
+    l: float | None = None  # noqa: E741
+    lag_s: float | None = None
+    icp_mmhg: float | None = None
+    status: Status
+    quality: float = 0.0
+    method: str
+    height_cm: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeatRow:
+    """One ABP beat. `status` judges the ABP alone."""
+
+    onset_s: float
+    duration_s: float | None
+    systolic_mmhg: float | None
+    diastolic_mmhg: float | None
+    mean_mmhg: float | None
+    status: Status

@@ -1,0 +1,28 @@
+"""Writes rows as CSV."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any, TextIO
+
+
+def format_cell(column: str, value: object) -> str:
+    """Times to the millisecond, pressures and rates to two decimals, the rest to four figures."""
+    if value is None:
+        return ""
+    if not isinstance(value, float):
+        return str(value)
+    if column.endswith("_s"):
+        return f"{round(value, 3) + 0.0:.3f}"
+    return f"{round(value, 2) + 0.0:.2f}" if column.endswith(("_mmhg", "_bpm")) else f"{value:.4g}"
+
+
+def write_table(kind: type, rows: Iterable[Any], out: TextIO) -> None:
+    """Write a header, then `rows`, which are dataclasses of this `kind`."""
+    columns = [field.name for field in fields(kind)]
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        writer.writerow([format_cell(column, getattr(row, column)) for column in columns])

@@ -1,0 +1,51 @@
+"""Options that choose the engine and override the settings."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from nicp.cli.numbers import finite
+from nicp.engines import ENGINES
+from nicp.estimators import METHODS
+from nicp.settings import Settings
+from nicp.settings_file import load_settings
+from nicp.source import Source
+
+
+def add_engine_option(parser: ArgumentParser, default: str | None = "reference") -> None:
+    parser.add_argument(
+        "--engine",
+        choices=ENGINES,
+        default=default,
+        help="what does the fabric's work: its integer model, its RTL in Verilator, or the FPGA "
+        f"(default: {default or 'by source'})",
+    )
+
+
+def add_settings_options(parser: ArgumentParser) -> None:
+    defaults = Settings()
+    group = parser.add_argument_group("estimation")
+    group.add_argument("--config", type=Path, metavar="FILE", help="a settings file; flags win")
+    group.add_argument("--method", choices=METHODS, help=f"default: {defaults.method}")
+    group.add_argument(
+        "--window",
+        metavar="BEATS",
+        help=f"beats, or seconds as in 60s (default: {defaults.window})",
+    )
+    group.add_argument(
+        "--step",
+        metavar="BEATS",
+        help="beats or seconds between estimates; equal to --window for no overlap (default: 1)",
+    )
+    group.add_argument(
+        "--height-cm", type=finite, metavar="CM", help="of the head above the ABP transducer"
+    )
+
+
+def settings_from(args: Namespace, source: Source | None = None) -> Settings:
+    """The settings file, then what the source says of itself, then the flags."""
+    settings = load_settings(args.config) if args.config else Settings()
+    if source and source.height_cm is not None:
+        settings = replace(settings, height_cm=source.height_cm)
+    given = {name: getattr(args, name) for name in ("method", "window", "step", "height_cm")}
+    return replace(settings, **{name: value for name, value in given.items() if value is not None})

@@ -1,0 +1,26 @@
+"""Types of numeric arguments."""
+
+import math
+from argparse import ArgumentTypeError
+
+
+def finite(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ArgumentTypeError(f"{text!r} is not a number")
+    return value
+
+
+def not_negative(text: str) -> float:
+    if (value := finite(text)) < 0:
+        raise ArgumentTypeError(f"{text} is below 0")
+    return value
+
+
+def positive(text: str) -> float:
+    if (value := finite(text)) <= 0:
+        raise ArgumentTypeError(f"{text} is not above 0")
+    return value

@@ -1,0 +1,1 @@
+"""Live monitoring: the acquisition loop, and what is done with its results."""

@@ -1,0 +1,71 @@
+"""What the user can set."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass, field
+
+from nicp.errors import NicpError
+from nicp.estimators import METHODS
+from nicp.fabric.analog import AnalogInputs
+from nicp.fabric.samples import SAMPLE_RATE_HZ
+from nicp.monitor.limits import DEFAULT_LIMITS, Limit
+
+MAX_SPAN = 3600
+MIN_WINDOW = 5
+MAX_HEIGHT_CM = 100
+
+
+@dataclass(frozen=True)
+class Span:
+    """A length, in beats or in seconds."""
+
+    amount: float
+    in_seconds: bool
+
+    @classmethod
+    def parse(cls, text: int | str, name: str, least: float) -> Span:
+        match = re.fullmatch(r"(\d{1,9})|(\d{1,9}(?:\.\d+)?) ?s", str(text).strip())
+        if not match or not least <= float(match[1] or match[2]) <= MAX_SPAN:
+            raise NicpError(
+                f"{name} is {text!r}: give {least} to {MAX_SPAN} beats, as in 60, "
+                "or as many seconds, as in 60s"
+            )
+        return cls(float(match[1] or match[2]), in_seconds=match[2] is not None)
+
+    def share(self, beats: int, samples: int) -> float:
+        """How much of this span a stretch of signal covers."""
+        return (samples / SAMPLE_RATE_HZ if self.in_seconds else beats) / self.amount
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    method: str = "kashif"
+    window: int | str = 60
+    """Beats, or seconds as in "60s"."""
+    step: int | str = 1
+    """Beats or seconds between estimates. Equal to `window`, windows do not overlap."""
+    height_cm: float = 0.0
+    """Of the head above the ABP transducer."""
+    inputs: AnalogInputs = field(default_factory=AnalogInputs)
+    """Calibration of the analog pins."""
+    limits: tuple[Limit, ...] = DEFAULT_LIMITS
+    """The patient alarms."""
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise NicpError(f"there is no method {self.method!r}: choose {', '.join(METHODS)}")
+        _ = self.window_span, self.step_span
+        if not (math.isfinite(self.height_cm) and abs(self.height_cm) <= MAX_HEIGHT_CM):
+            raise NicpError(
+                f"height_cm is {self.height_cm}: give at most {MAX_HEIGHT_CM} either way"
+            )
+
+    @property
+    def window_span(self) -> Span:
+        return Span.parse(self.window, "window", MIN_WINDOW)
+
+    @property
+    def step_span(self) -> Span:
+        return Span.parse(self.step, "step", 1)

@@ -1,0 +1,29 @@
+"""A supply of samples: a file, a virtual patient, or arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from nicp.fabric.samples import Channel, Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    name: str
+    channels: frozenset[Channel]
+    """Those that it has. The others are NaN throughout."""
+    blocks: Iterator[Floats]
+    """Consecutive pieces at 125 Hz, shaped (samples, 4), in mmHg and cm/s; NaN where missing."""
+    origin_s: float = 0.0
+    """Where in the record the first block starts. Times count from the record's start."""
+    duration_s: float | None = None
+    """None if it is endless, or not known before it has been read."""
+    excluded_s: Sequence[tuple[float, float]] = ()
+    """Start and end of each period marked as artefact."""
+    events: Sequence[tuple[float, str]] = ()
+    """Time and text of each mark or comment."""
+    height_cm: float | None = None
+    """Of the head above the ABP transducer, if the source says."""
+    started: datetime | None = None

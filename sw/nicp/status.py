@@ -1,0 +1,53 @@
+"""Why a beat was rejected or a window gave no estimate, and what to do about it."""
+
+from collections.abc import Sequence
+from enum import Enum
+
+
+class Status(str, Enum):
+    OK = "ok"
+    WARMING_UP = "warming_up"
+    NO_ABP = "no_abp"
+    NO_PULSE = "no_pulse"
+    ABP_CLIPPED = "abp_clipped"
+    ABP_ARTEFACT = "abp_artefact"
+    NO_CBFV = "no_cbfv"
+    CBFV_CLIPPED = "cbfv_clipped"
+    CBFV_ARTEFACT = "cbfv_artefact"
+    NO_LOCK = "no_lock"
+    REALIGNING = "realigning"
+    GAP = "gap"
+    EXCLUDED = "excluded"
+    DATA_LOST = "data_lost"
+    IMPLAUSIBLE = "implausible"
+
+    def __str__(self) -> str:
+        return self.value
+
+    @property
+    def advice(self) -> str:
+        return _ADVICE[self]
+
+
+def most_telling(sides: Sequence[Status]) -> Status:
+    """A Doppler side that was never connected has less to say than one that is in trouble."""
+    return min(sides, key=lambda status: status is Status.NO_CBFV)
+
+
+_ADVICE = {
+    Status.OK: "",
+    Status.WARMING_UP: "Collecting beats. Wait for the window to fill.",
+    Status.NO_ABP: "There is no ABP. Check its cable or channel.",
+    Status.NO_PULSE: "ABP has no pulse. Check the line, the tap and the transducer.",
+    Status.ABP_CLIPPED: "ABP is at the end of the input range. Check the line and the gain.",
+    Status.ABP_ARTEFACT: "ABP is disturbed. Wait for the flush, calibration or movement to end.",
+    Status.NO_CBFV: "CBFV is absent or flat. Check the Doppler probe and its cable.",
+    Status.CBFV_CLIPPED: "CBFV is at the end of the input range. Check the Doppler's scale.",
+    Status.CBFV_ARTEFACT: "CBFV is noisy or drops out. Adjust the Doppler probe.",
+    Status.NO_LOCK: "CBFV does not follow ABP. Check the vessel, and that both are this patient's.",
+    Status.REALIGNING: "The lag between ABP and CBFV changed. Wait for new beats.",
+    Status.GAP: "Samples were missing. Wait for the window to fill again.",
+    Status.EXCLUDED: "This period is marked as artefact.",
+    Status.DATA_LOST: "The software fell behind and lost data. Lighten the processor's load.",
+    Status.IMPLAUSIBLE: "The fit is not physiological. Check calibration, height and the probe.",
+}
