@@ -1,0 +1,31 @@
+"""The `gateware` engine. `nicp` finds it through an entry point."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pynq import Device
+
+from nicp.engines.overlay import OverlayEngine
+from nicp.fabric.parameters import SIMULATION_TIMING, Timing
+from nicp.fabric.samples import Floats
+from nicp_hw.hwh import hardware_handoff
+from nicp_sim.device import VerilatorDevice
+
+_WAIT_CLOCKS = 1000
+
+
+class GatewareEngine(OverlayEngine):
+    def __init__(self, timing: Timing = SIMULATION_TIMING) -> None:
+        self.device = Device.active_device = VerilatorDevice(timing)
+        with TemporaryDirectory() as folder:
+            # pynq wants a .bit to exist beside the .hwh. This device never reads it.
+            placeholder = Path(folder) / "nicp.bit"
+            placeholder.touch()
+            placeholder.with_suffix(".hwh").write_text(hardware_handoff())
+            super().__init__(placeholder)
+
+    def wait(self) -> None:
+        self.device.harness.run(_WAIT_CLOCKS)
+
+    def drive_pins(self, volts: Floats) -> None:
+        self.device.harness.play(volts)
