@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from nicp.errors import NicpError
 from nicp.estimators import METHODS
+from nicp.estimators.pulse import PulseShape
 from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.samples import SAMPLE_RATE_HZ
 from nicp.monitor.limits import DEFAULT_LIMITS, Limit
@@ -15,6 +16,9 @@ from nicp.monitor.limits import DEFAULT_LIMITS, Limit
 MAX_SPAN = 3600
 MIN_WINDOW = 5
 MAX_HEIGHT_CM = 100
+LOWEST_ICP_MMHG = -20.0
+"""Upright, ICP at the level of the ear is down to about -15 mmHg."""
+MAX_ANCHOR_MMHG = 150
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,37 @@ class Span:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Anchor:
+    """One known mean ICP, as from a lumbar puncture."""
+
+    time_s: float
+    icp_mmhg: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.time_s < math.inf:
+            raise NicpError(f"the anchor's time is {self.time_s}: give seconds from the start")
+        if not LOWEST_ICP_MMHG <= self.icp_mmhg <= MAX_ANCHOR_MMHG:
+            raise NicpError(
+                f"the anchor's ICP is {self.icp_mmhg}: "
+                f"give {LOWEST_ICP_MMHG:.0f} to {MAX_ANCHOR_MMHG} mmHg"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndexBlocks:
+    """PRx, Mx and Mxa correlate this many consecutive means."""
+
+    count: int = 30
+    length_s: float = 10.0
+
+    def __post_init__(self) -> None:
+        if not (5 <= self.count <= 360 and 3 <= self.length_s <= 60):
+            raise NicpError(
+                f"index_blocks are {self.count} of {self.length_s} s: give 5 to 360, of 3 to 60 s"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
     method: str = "kashif"
     window: int | str = 60
@@ -48,6 +83,10 @@ class Settings:
     """Beats or seconds between estimates. Equal to `window`, windows do not overlap."""
     height_cm: float = 0.0
     """Of the head above the ABP transducer."""
+    anchor: Anchor | None = None
+    pulse: PulseShape = field(default_factory=PulseShape)
+    """How the ICP pulse follows the ABP pulse."""
+    index_blocks: IndexBlocks = field(default_factory=IndexBlocks)
     inputs: AnalogInputs = field(default_factory=AnalogInputs)
     """Calibration of the analog pins."""
     limits: tuple[Limit, ...] = DEFAULT_LIMITS

@@ -16,12 +16,10 @@ from nicp.estimators import METHODS
 from nicp.estimators.base import MMHG_PER_CM, Fit, Window
 from nicp.fabric.parameters import MAX_BEAT
 from nicp.fabric.samples import SAMPLE_RATE_HZ, SIDES
-from nicp.settings import Settings
+from nicp.settings import LOWEST_ICP_MMHG, Settings
 from nicp.status import Status, most_telling
 
 MAX_ROW_SPACING = 5 * SAMPLE_RATE_HZ
-LOWEST_ICP_MMHG = -20.0
-"""Upright, ICP at the level of the ear is down to about -15 mmHg."""
 
 
 class Estimation:

@@ -28,6 +28,17 @@ class Estimate:
     quality: float = 0.0
     method: str
     height_cm: float
+    left_mmhg: float | None = None
+    right_mmhg: float | None = None
+    anchor_shift_mmhg: float | None = None
+    """What the anchor added to the estimate. None says that the row is not anchored."""
+    pulse_mmhg: float | None = None
+    """Of the reconstructed ICP waveform, in the window's last good beat."""
+    cbfv_cm_s: float | None = None
+    pi: float | None = None
+    mxa: float | None = None
+    mx: float | None = None
+    prx: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

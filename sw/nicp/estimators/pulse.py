@@ -1,0 +1,79 @@
+"""The ICP pulse, reconstructed from the ABP pulse (Jaishankar 2020, eq. 5, 6 and 14)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from nicp.errors import NicpError
+from nicp.fabric.samples import Flags, Floats
+
+MAX_SHARE = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class PulseShape:
+    """ICP as a function of ABP, both in mmHg about their means."""
+
+    share: float = 0.1
+    """The part of the ABP pulse that ICP follows, and that therefore drives no flow."""
+    share_sd: float = 0.045
+    """How far this patient's share may be from `share`."""
+    upstroke: tuple[float, ...] = ()
+    """Eq. 5, highest power first. Empty stands for a line whose slope is `share`."""
+    downstroke: tuple[float, ...] = ()
+    """Eq. 6, in the same way."""
+
+    def __post_init__(self) -> None:
+        for name in ("share", "share_sd"):
+            if not 0 <= getattr(self, name) <= MAX_SHARE:
+                raise NicpError(f"pulse.{name} is {getattr(self, name)}: give 0 to {MAX_SHARE}")
+        for name, count in (("upstroke", 2), ("downstroke", 4)):
+            terms = getattr(self, name)
+            if len(terms) not in (0, count) or not all(abs(term) < 100 for term in terms):
+                raise NicpError(f"pulse.{name} is {terms!r:.60}: give {count} numbers below 100")
+
+    @property
+    def strokes(self) -> tuple[Sequence[float], Sequence[float]]:
+        line = (self.share, 0.0)
+        return self.upstroke or line, self.downstroke or line
+
+    def icp_pulse(self, abp_pulse: Floats, rising: Flags) -> Floats:
+        """Mean-subtracted ICP from mean-subtracted ABP."""
+        up, down = self.strokes
+        return np.where(rising, np.polyval(up, abp_pulse), np.polyval(down, abp_pulse))
+
+    def pulse_pressure(self, foot: float, highest: float, lowest: float) -> float:
+        """The height of one ICP beat, from the landmarks of its mean-subtracted ABP."""
+        up, down = self.strokes
+        fall = [lowest + (highest - lowest) * step / 8 for step in range(9)]
+        values = [_horner(up, foot), _horner(up, highest), *(_horner(down, at) for at in fall)]
+        return max(values) - min(values)
+
+
+def upstrokes(abp: Floats, onsets: Iterable[int]) -> Flags:
+    """Which samples lie between an onset and the systolic peak that follows it."""
+    rising = np.zeros(len(abp), bool)
+    present = np.where(np.isnan(abp), -np.inf, abp)
+    starts = sorted({onset for onset in onsets if 0 <= onset < len(abp)})
+    for start, end in pairwise([*starts, len(abp)]):
+        rising[start : start + int(present[start:end].argmax()) + 1] = True
+    return rising
+
+
+def icp_waveform(
+    abp: Floats, onsets: Iterable[int], map_mmhg: float, nicp_mmhg: float, shape: PulseShape
+) -> Floats:
+    """Eq. 14: ICP for any stretch of ABP. `onsets` index `abp`; the means are an estimate's."""
+    return nicp_mmhg + shape.icp_pulse(abp - map_mmhg, upstrokes(abp, onsets))
+
+
+def _horner(terms: Sequence[float], at: float) -> float:
+    """`numpy.polyval` for one number, at a twentieth of its cost."""
+    value = 0.0
+    for term in terms:
+        value = value * at + term
+    return value

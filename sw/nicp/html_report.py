@@ -1,0 +1,104 @@
+"""Builds self-contained HTML reports: no scripts, no requests, and all text escaped."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any, NewType
+
+from nicp.errors import import_extra
+
+Html = NewType("Html", str)
+"""Markup that is safe to embed. Only this module makes it."""
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
+       max-width: 66rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #d5dae1 }
+.scroll { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .7rem; border-bottom: 1px solid #e3e7ec; text-align: right }
+th:first-child, td:first-child, .text th, .text td { text-align: left }
+figure { margin: 1rem 0; break-inside: avoid }
+img { max-width: 100% }
+figcaption { color: #55606e }
+summary { cursor: pointer; margin: .4rem 0 }
+.notice { background: #fff6dd; border-left: 4px solid #d9a400; padding: .6rem .9rem }
+"""
+
+
+def page(title: str, parts: Iterable[Html]) -> str:
+    """A whole document. Write it as UTF-8."""
+    body = "\n".join(parts)
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{_text(title)}</title>\n<style>{_STYLE}</style>\n"
+        f"<h1>{_text(title)}</h1>\n{body}\n</html>\n"
+    )
+
+
+def heading(text: str) -> Html:
+    return Html(f"<h2>{_text(text)}</h2>")
+
+
+def paragraph(text: str) -> Html:
+    return Html(f"<p>{_text(text)}</p>")
+
+
+def notice(text: str) -> Html:
+    """A paragraph that must not be missed."""
+    return Html(f'<p class="notice">{_text(text)}</p>')
+
+
+def folded(summary: str, parts: Iterable[Html]) -> Html:
+    """Parts that the reader opens with a click."""
+    return Html(f"<details><summary>{_text(summary)}</summary>{''.join(parts)}</details>")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], *, numeric: bool = True) -> Html:
+    """Columns after the first are set to the right if they are `numeric`."""
+    head = "".join(f"<th>{_text(cell)}</th>" for cell in header)
+    body = "\n".join(
+        "<tr>" + "".join(f"<td>{_text(cell)}</td>" for cell in row) + "</tr>" for row in rows
+    )
+    kind = "scroll" if numeric else "scroll text"
+    return Html(f'<div class="{kind}"><table>\n<tr>{head}</tr>\n{body}\n</table></div>')
+
+
+def new_figure(width_in: float, height_in: float) -> Any:
+    """A matplotlib figure that needs no display."""
+    module = import_extra("matplotlib.figure", "display")
+    return module.Figure(figsize=(width_in, height_in), layout="constrained")
+
+
+def figure(drawn: Any, caption: str) -> Html:
+    """Embed a figure from `new_figure`."""
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        drawn.savefig(image, format="png", dpi=120)
+    source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+    text = _text(caption)
+    return Html(
+        f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
+    )
+
+
+def plot_text(text: str) -> str:
+    """Users' text for a figure, where a dollar sign would start a formula."""
+    return _encodable(text).replace("$", r"\$")
+
+
+def _text(text: str) -> str:
+    return escape(_encodable(text))
+
+
+def _encodable(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8."""
+    return text.encode(errors="replace").decode()
