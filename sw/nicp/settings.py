@@ -11,7 +11,7 @@ from nicp.estimators import METHODS
 from nicp.estimators.pulse import PulseShape
 from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.samples import SAMPLE_RATE_HZ
-from nicp.monitor.limits import DEFAULT_LIMITS, Limit
+from nicp.limits import DEFAULT_LIMITS, Limit
 
 MAX_SPAN = 3600
 MIN_WINDOW = 5

@@ -6,7 +6,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
+from nicp.engines import Batch
 from nicp.fabric.samples import Channel, Floats
+from nicp.settings import Settings
+
+Changes = Sequence[tuple[int, Settings]]
+"""Settings, each with the sample from which it holds."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replay:
+    """The fabric's records as the monitor received them, stalls and losses included."""
+
+    batches: Iterator[Batch]
+    """One ends at each sample where the settings changed."""
+    last_sample: int | None
+    """Where the signal ended, if the fabric was flushed after it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,3 +42,9 @@ class Source:
     height_cm: float | None = None
     """Of the head above the ABP transducer, if the source says."""
     started: datetime | None = None
+    settings: Settings | None = None
+    """Those that a recording began with."""
+    changes: Changes = ()
+    """Those that were entered while it ran."""
+    replay: Replay | None = None
+    """Analysis takes this in place of `blocks`: set it to None when they are cut or changed."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator
 
 from nicp.analysis.pipeline import Pipeline, Update
@@ -10,7 +11,7 @@ from nicp.engines import Engine
 from nicp.fabric.parameters import MAX_BEAT, MAX_LAG, PIPELINE_DELAY
 from nicp.fabric.samples import Floats, Frames
 from nicp.settings import Settings
-from nicp.source import Source
+from nicp.source import Changes, Source
 
 
 class Instrument:
@@ -46,9 +47,24 @@ class Instrument:
             yield update
 
 
-def run(source: Source, engine: Engine, settings: Settings) -> Iterator[Update]:
+def run(
+    source: Source, engine: Engine, settings: Settings, changes: Changes = ()
+) -> Iterator[Update]:
     """Put a whole source through an engine, as fast as it goes."""
     instrument = Instrument(engine, settings, source)
+    waiting = deque(changes)
+    for update in _updates(instrument, source):
+        yield update
+        while waiting and waiting[0][0] <= instrument.pipeline.count:
+            instrument.configure(waiting.popleft()[1])
+
+
+def _updates(instrument: Instrument, source: Source) -> Iterator[Update]:
+    if source.replay:
+        # After a stall the samples alone would not do: the fabric saw some that the ARM did not.
+        instrument.pipeline.last_sample = source.replay.last_sample
+        yield from map(instrument.pipeline.process, source.replay.batches)
+        return
     for block in source.blocks:
         yield from instrument.feed(block)
     yield from instrument.finish()

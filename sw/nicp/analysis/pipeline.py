@@ -34,6 +34,8 @@ class Update:
     """The samples from `first_sample` on, unfiltered. Lost ones are missing."""
     dropped: dict[str, int]
     """Records lost since the start, by where they were lost."""
+    batch: Batch
+    """The records themselves, for a recording."""
     beats: list[BeatRow] = field(default_factory=list)
     rejected: list[tuple[int, int, Status]] = field(default_factory=list)
     """First sample, end and reason of each stretch that neither Doppler side can use."""
@@ -69,7 +71,7 @@ class Pipeline:
         self._lost: deque[tuple[float, float]] = deque()
 
     def process(self, batch: Batch) -> Update:
-        update = Update(self.count, self._frames(batch), batch.dropped)
+        update = Update(self.count, self._frames(batch), batch.dropped, batch)
         signals = update.frames.physical()[:, : len(PULSED)]
         onsets = deque(zip(*_indexed(batch.onsets, self.count), strict=True))
         beats = deque(zip(*_indexed(batch.beats, self.count), strict=True))

@@ -9,7 +9,7 @@ from nicp.engines import ENGINES
 from nicp.estimators import METHODS
 from nicp.settings import Settings
 from nicp.settings_file import load_settings
-from nicp.source import Source
+from nicp.source import Changes, Source
 
 
 def add_engine_option(parser: ArgumentParser, default: str | None = "reference") -> None:
@@ -43,9 +43,15 @@ def add_settings_options(parser: ArgumentParser) -> None:
 
 
 def settings_from(args: Namespace, source: Source | None = None) -> Settings:
-    """The settings file, then what the source says of itself, then the flags."""
-    settings = load_settings(args.config) if args.config else Settings()
+    """The settings file or a recording's own, then what the source says, then the flags."""
+    recorded = source.settings if source else None
+    settings = load_settings(args.config) if args.config else recorded or Settings()
     if source and source.height_cm is not None:
         settings = replace(settings, height_cm=source.height_cm)
     given = {name: getattr(args, name) for name in ("method", "window", "step", "height_cm")}
     return replace(settings, **{name: value for name, value in given.items() if value is not None})
+
+
+def changes_from(args: Namespace, source: Source) -> Changes:
+    """The settings that were entered during a recording. Flags win over these too."""
+    return [(at, settings_from(args, replace(source, settings=s))) for at, s in source.changes]

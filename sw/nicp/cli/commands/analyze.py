@@ -10,7 +10,12 @@ from pathlib import Path
 from nicp.analysis.instrument import run as run_source
 from nicp.analysis.rows import Estimate
 from nicp.analysis.table import write_table
-from nicp.cli.analysis_options import add_engine_option, add_settings_options, settings_from
+from nicp.cli.analysis_options import (
+    add_engine_option,
+    add_settings_options,
+    changes_from,
+    settings_from,
+)
 from nicp.cli.file_options import add_file_options, selection_from
 from nicp.cli.progress import with_progress
 from nicp.engines import open_engine
@@ -34,7 +39,8 @@ def run(args: Namespace) -> None:
     statuses: Counter[Status] = Counter()
 
     def rows() -> Iterator[Estimate]:
-        for update in with_progress(run_source(source, engine, settings), source.duration_s):
+        updates = run_source(source, engine, settings, changes_from(args, source))
+        for update in with_progress(updates, source.duration_s):
             statuses.update(row.status for row in update.estimates)
             yield from update.estimates
 

@@ -1,0 +1,49 @@
+"""Alarm limits, as they stand in the settings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from nicp.errors import NicpError
+
+PRIORITIES = ("high", "medium", "low")
+MAX_DELAY_S = 600
+_USUAL_HYSTERESIS = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limit:
+    value: str
+    """A column of the estimates table, or the name of a serial channel."""
+    low: float | None = None
+    high: float | None = None
+    priority: str = "high"
+    delay_s: float = 10.0
+    """How long the value must stay beyond the limit before the alarm starts."""
+    hysteresis: float | None = None
+    """How far it must come back before the alarm ends. None stands for 2 % of the limit."""
+
+    def __post_init__(self) -> None:
+        if problem := self._problem():
+            raise NicpError(f"the limit on {self.value!r:.40} has {problem}")
+
+    def _problem(self) -> str | None:
+        if self.priority not in PRIORITIES:
+            return f"the priority {self.priority!r:.20}: choose {', '.join(PRIORITIES)}"
+        if not 0 <= self.delay_s <= MAX_DELAY_S:
+            return f"a delay of {self.delay_s:g} s: give 0 to {MAX_DELAY_S}"
+        if self.hysteresis is not None and self.hysteresis < 0:
+            return f"a hysteresis of {self.hysteresis:g}: give 0 or more"
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            return f"low {self.low:g} and high {self.high:g}: put low below high"
+        return None
+
+    def margin(self, bound: float) -> float:
+        """The hysteresis at `bound`, which is `low` or `high`."""
+        return _USUAL_HYSTERESIS * abs(bound) if self.hysteresis is None else self.hysteresis
+
+
+DEFAULT_LIMITS = (
+    Limit(value="nicp_mmhg", high=22.0, hysteresis=1.0),
+    Limit(value="cpp_mmhg", low=60.0, priority="medium", hysteresis=2.0),
+)
