@@ -27,5 +27,8 @@ class GatewareEngine(OverlayEngine):
     def wait(self) -> None:
         self.device.harness.run(_WAIT_CLOCKS)
 
+    def now_s(self) -> float:
+        return self.device.harness.clocks / self.timing.clock_hz
+
     def drive_pins(self, volts: Floats) -> None:
         self.device.harness.play(volts)

@@ -3,6 +3,7 @@
 from importlib.metadata import entry_points
 
 from nicp.engines.base import Batch, Engine
+from nicp.engines.board_host import require_board
 from nicp.engines.reference import ReferenceEngine
 from nicp.errors import NicpError, import_extra
 
@@ -16,7 +17,7 @@ def open_engine(name: str) -> Engine:
     if name == "reference":
         return ReferenceEngine()
     if name == "board":
-        import_extra("pynq", "board")
+        require_board()
         from nicp.engines.board import open_board
 
         return open_board()

@@ -48,6 +48,10 @@ class OverlayEngine(Engine):
         """Give the fabric time to work."""
         time.sleep(0.001)
 
+    def now_s(self) -> float:
+        """The time in the fabric's world."""
+        return time.monotonic()
+
     def inject(self, frames: Frames) -> None:
         driver = self.driver
         driver.set("input", Input.INJECTED)

@@ -1,0 +1,30 @@
+"""Check the board, or its simulation: the first thing to run on a new one.
+
+Prints a line for each check, and exits with status 1 if any fails. Nothing need be wired.
+"""
+
+from argparse import ArgumentParser, Namespace
+from collections import Counter
+
+from nicp.engines import ENGINES
+from nicp.engines.board_host import on_board
+from nicp.selftest import CHECKS, run_checks
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--engine",
+        choices=ENGINES,
+        help="what to check (default: board on a PYNQ image, and gateware elsewhere)",
+    )
+
+
+def run(args: Namespace) -> int:
+    engine = args.engine or ("board" if on_board() else "gateware")
+    verdicts: Counter[str] = Counter()
+    for outcome in run_checks(engine, CHECKS):
+        print(f"{outcome.verdict:<5}{outcome.name:<13}{outcome.detail}", flush=True)
+        verdicts[outcome.verdict] += 1
+    subject = "the board" if engine == "board" else f"the {engine} engine, not a board"
+    print(f"{verdicts['ok']} of {verdicts['ok'] + verdicts['FAIL']} checks passed on {subject}")
+    return 1 if verdicts["FAIL"] else 0

@@ -1,0 +1,84 @@
+"""Checks that put a known record through the fabric."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from nicp.analysis.instrument import run
+from nicp.engines import Engine
+from nicp.errors import NicpError
+from nicp.fabric.model.core import CoreModel
+from nicp.fabric.records import BEATS, ONSETS, SAMPLES, Records, Ring
+from nicp.fabric.samples import CHANNELS, SAMPLE_RATE_HZ, Channel, Floats, Frames
+from nicp.patients import open_patient
+from nicp.settings import Settings
+
+_DELAYS, _DELAYS_AT = (3, 70, 1200), 1500
+_PIECE = 8 * SAMPLE_RATE_HZ
+_ESTIMATE_TOLERANCE_MMHG = 5.0
+_REMEDY = "build the bitstream again from this version of nicp, and read its timing report"
+
+
+def known_record() -> Frames:
+    """Enough quick beats to go round each ring, then noise beyond full scale, with holes in it."""
+    beats = _patient_samples(seconds=160)[::3]
+    beats[:, Channel.CBFV_RIGHT] = 0.8 * np.roll(beats[:, Channel.CBFV], 2)
+    random = np.random.default_rng(0)
+    noise = random.uniform(-600, 600, (_PIECE, CHANNELS))
+    noise[random.random(noise.shape) < 0.01] = np.nan
+    return Frames.from_physical(np.concatenate([beats[:_PIECE], noise, beats[_PIECE:]]))
+
+
+def check_record(engine: Engine) -> str:
+    """Every bit of every record, against the integer model given the whole input at once."""
+    frames, model = known_record(), CoreModel()
+    model.set_delays(_DELAYS, _DELAYS_AT)
+    engine.set_delays(_DELAYS, _DELAYS_AT)
+    batches = []
+    for start in range(0, len(frames), _PIECE):
+        engine.inject(frames[start : start + _PIECE])
+        batches.append(engine.poll())
+    if dropped := batches[-1].dropped:
+        raise NicpError(f"the fabric dropped records ({dropped}): {_REMEDY}")
+    counts = []
+    for ring, wanted in zip((SAMPLES, ONSETS, BEATS), model.process(frames), strict=True):
+        _compare(ring, np.concatenate([getattr(batch, ring.name) for batch in batches]), wanted)
+        counts.append(f"{len(wanted)} {ring.name}")
+    return f"{', '.join(counts)}: equal to the model, bit for bit"
+
+
+def _compare(ring: Ring, found: Records, wanted: Records) -> None:
+    for number, (ours, models) in enumerate(zip(found, wanted, strict=False)):
+        if ours.tobytes() != models.tobytes():
+            field = next(f.name for f in ring.fields if np.any(ours[f.name] != models[f.name]))
+            raise NicpError(
+                f"record {number} of {ring.name} differs from the model in {field}: {_REMEDY}"
+            )
+    if len(found) != len(wanted):
+        raise NicpError(f"{len(found)} {ring.name} came, and not {len(wanted)}: {_REMEDY}")
+
+
+def check_estimate(engine: Engine) -> str:
+    """A virtual patient through the fabric and this machine's numpy and scipy, to an ICP."""
+    samples = _patient_samples(seconds=60)
+    source = replace(open_patient("normal"), blocks=iter([samples]))
+    rows = [row for update in run(source, engine, Settings(window=30)) for row in update.estimates]
+    estimates = [row.nicp_mmhg for row in rows if row.nicp_mmhg is not None]
+    remedy = "if the record line is ok, install nicp again"
+    if not estimates:
+        raise NicpError(f"the virtual patient gave no estimate: {remedy}")
+    found, truth = np.median(estimates), samples[:, Channel.ICP].mean()
+    summary = f"{found:.1f} mmHg for a virtual patient whose ICP is {truth:.1f}"
+    if not abs(found - truth) <= _ESTIMATE_TOLERANCE_MMHG:
+        raise NicpError(f"{summary}: {remedy}")
+    return summary
+
+
+def _patient_samples(seconds: int) -> Floats:
+    blocks, wanted = open_patient("normal").blocks, seconds * SAMPLE_RATE_HZ
+    samples = next(blocks)
+    while len(samples) < wanted:
+        samples = np.concatenate([samples, next(blocks)])
+    return samples[:wanted]
