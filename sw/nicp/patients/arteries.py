@@ -1,0 +1,76 @@
+"""Arterial pressure: each ejection and its reflections, charging a Windkessel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from nicp.fabric.samples import Floats
+from nicp.patients.course import Course
+from nicp.patients.description import Patient
+from nicp.patients.rhythm import Heartbeat
+from nicp.patients.streams import EPOCH, RATE_HZ, Filter, PulseTrain
+
+_WINDKESSEL_S = 1.0
+_CHARGING_PER_S = 4.0
+"""1 / (Zc C): how fast the Windkessel fills, against the pressure across the aorta's impedance."""
+_BAROREFLEX_S = 2.5
+"""How soon the mean pressure is back where the slow course has it."""
+_LIMB_HZ, _LIMB_DAMPING = 4.5, 0.25
+_PEAK_FLOW, _WAVE_LENGTH = 0.26, 2.2
+"""In ejection times. The reflections have passed by the second."""
+
+
+class Arteries:
+    def __init__(self, patient: Patient) -> None:
+        self._patient = patient
+        self._waves = PulseTrain()
+        self._windkessel = _windkessel()
+        self._mmhg_per_unit = patient.heart.pulse_mmhg / self._usual_height()
+        limb = 2 * np.pi * _LIMB_HZ
+        self._limb = Filter.analog([limb**2], [1, 2 * _LIMB_DAMPING * limb, limb**2])
+
+    def pressures(self, course: Course, beats: Sequence[Heartbeat]) -> tuple[Floats, Floats]:
+        """At the base of the brain, and in the limb where it is measured."""
+        for beat in beats:
+            ejection_s = _ejection_s(beat.usual_s)
+            first, since_s = beat.samples(course, _WAVE_LENGTH * ejection_s)
+            self._waves.add(first, beat.strength * self._wave(since_s / ejection_s))
+        pulse = self._mmhg_per_unit * self._windkessel(self._waves.take_epoch())
+        mean = course.abp_mmhg + self._patient.breathing.abp_swing_mmhg * course.breath
+        resonance = self._patient.abp.amplification * (self._limb(pulse) - pulse)
+        central = mean[:EPOCH] + pulse
+        return central, central + resonance
+
+    def _wave(self, phase: Floats) -> Floats:
+        """Ejection from phase 0 to 1, the tidal wave, the valve's notch and the dicrotic wave."""
+        rise = phase / _PEAK_FLOW
+        ejection = rise**2 * np.exp(2 - 2 * rise) * np.maximum(1 - phase**4, 0)
+        tidal, notch = 0.25 * _bump(phase, 0.7, 0.22), 0.08 * _bump(phase, 1.03, 0.1)
+        dicrotic = 0.16 * self._patient.heart.dicrotic_wave * _bump(phase, 1.35, 0.25)
+        return ejection + tidal - notch + dicrotic
+
+    def _usual_height(self) -> float:
+        """Of the pulse of a regular rhythm, in the units of `_wave`."""
+        interval_s = 60 / self._patient.heart.rate_bpm
+        period = np.arange(round(interval_s * RATE_HZ)) / RATE_HZ
+        train = np.tile(self._wave(period / _ejection_s(interval_s)), 30)
+        return float(np.ptp(_windkessel()(train)[-len(period) :]))
+
+
+def _windkessel() -> Filter:
+    """Three elements, in series with the baroreflex as a high-pass."""
+    return Filter.analog(
+        [1, 1 / _WINDKESSEL_S + _CHARGING_PER_S, 0],
+        np.poly([-1 / _WINDKESSEL_S, -1 / _BAROREFLEX_S]).tolist(),
+    )
+
+
+def _ejection_s(interval_s: float) -> float:
+    return 0.34 * math.sqrt(interval_s)
+
+
+def _bump(phase: Floats, centre: float, width: float) -> Floats:
+    return np.exp(-(((phase - centre) / width) ** 2))

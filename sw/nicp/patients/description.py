@@ -1,0 +1,141 @@
+"""What describes a virtual patient. Field names are the keys of a patient file."""
+
+from __future__ import annotations
+
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any
+
+from nicp.errors import NicpError
+
+ARTEFACT_KINDS = (
+    "abp_drop",
+    "abp_flush",
+    "cuff_plateau",
+    "cbfv_dropout",
+    "cbfv_left_dropout",
+    "cbfv_right_dropout",
+    "cbfv_spikes",
+    "icp_drop",
+    "icp_flush",
+    "open_drain",
+)
+MAX_ARTEFACTS = 32
+_YEAR_S = 365 * 86400
+
+
+def _between(least: float, most: float, default: Any = MISSING) -> Any:
+    return field(default=default, metadata={"range": (least, most)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Ranged:
+    """Refuses numbers outside the ranges in which the models hold."""
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            if "range" in each.metadata:
+                least, most = each.metadata["range"]
+                if not least <= (value := getattr(self, each.name)) <= most:
+                    key = f"{type(self).__name__.lower()}.{each.name}"
+                    raise NicpError(f"{key} is {value:g}: give {least:g} to {most:g}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heart(_Ranged):
+    rate_bpm: float = _between(30, 200, 72.0)
+    variability: float = _between(0, 0.1, 0.03)
+    """Standard deviation of the beat interval, as a share of it."""
+    premature_share: float = _between(0, 1, 0.0)
+    """The chance that a premature beat follows a normal one."""
+    fibrillation: bool = False
+    map_mmhg: float = _between(40, 160, 100.0)
+    pulse_mmhg: float = _between(10, 100, 45.0)
+    """At the base of the brain, before peripheral amplification."""
+    dicrotic_wave: float = _between(0, 3, 1.0)
+    """As a multiple of the usual."""
+    slow_waves_mmhg: float = _between(0, 8, 1.5)
+    """Standard deviation of the mean pressure."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Breathing(_Ranged):
+    rate_per_min: float = _between(4, 60, 10.0)
+    abp_swing_mmhg: float = _between(0, 10, 1.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Brain(_Ranged):
+    """The defaults are the basal values of Ursino and Lodi 1997."""
+
+    start_icp_mmhg: float = _between(1, 80, 9.4)
+    elastance_per_ml: float = _between(0.02, 0.4, 0.11)
+    outflow_resistance_mmhg_s_ml: float = _between(100, 20000, 526.3)
+    autoregulation_gain: float = _between(0, 3, 1.5)
+    usual_map_mmhg: float = _between(50, 160, 100.0)
+    """The pressure at which the arterioles rest."""
+    inflow_ml_min: float = _between(0, 20, 0.0)
+    """An infusion or a bleed."""
+    inflow_start_s: float = _between(0, _YEAR_S, 0.0)
+    b_waves: float = _between(0, 0.15, 0.01)
+    """Standard deviation of the flow that the arterioles aim for, as a share of it."""
+    cushing: bool = False
+    cbfv_cm_s: float = _between(15, 150, 58.0)
+    """Mean velocity on the left at the resting flow."""
+    right_to_left: float = _between(0.3, 1.7, 0.92)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Abp(_Ranged):
+    """The arterial line or finger cuff, and its monitor."""
+
+    amplification: float = _between(0, 1, 0.25)
+    """0 is the pressure at the base of the brain, 1 a fully resonant limb."""
+    delay_s: float = _between(0, 5, 0.08)
+    noise_mmhg: float = _between(0, 5, 0.2)
+    hum_mmhg: float = _between(0, 20, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Doppler(_Ranged):
+    delay_s: float = _between(0, 5, 0.0)
+    noise_cm_s: float = _between(0, 15, 1.5)
+    hum_cm_s: float = _between(0, 20, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Artefact(_Ranged):
+    """A fault that comes back."""
+
+    kind: str
+    first_s: float = _between(0, _YEAR_S)
+    duration_s: float = _between(0.5, 86400)
+    every_s: float = _between(5, _YEAR_S, float(_YEAR_S))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.kind not in ARTEFACT_KINDS:
+            raise NicpError(
+                f"there is no artefact {self.kind!r:.40}: choose {', '.join(ARTEFACT_KINDS)}"
+            )
+        if self.duration_s > 0.8 * self.every_s:
+            raise NicpError(
+                f"{self.kind} lasts {self.duration_s:g} s and comes every {self.every_s:g} s: "
+                "keep duration_s within 80 % of every_s"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Patient:
+    heart: Heart = Heart()
+    breathing: Breathing = Breathing()
+    brain: Brain = Brain()
+    abp: Abp = Abp()
+    doppler: Doppler = Doppler()
+    mains_hz: float = 50.0
+    artefacts: tuple[Artefact, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.mains_hz not in (50, 60):
+            raise NicpError(f"mains_hz is {self.mains_hz:g}: give 50 or 60")
+        if len(self.artefacts) > MAX_ARTEFACTS:
+            raise NicpError(f"it has {len(self.artefacts)} artefacts: give {MAX_ARTEFACTS} at most")

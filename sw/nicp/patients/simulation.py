@@ -1,0 +1,85 @@
+"""Joins the parts of a virtual patient, and hands out its signals with their ground truth."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from nicp.fabric.samples import SAMPLE_RATE_HZ, Channel, Floats
+from nicp.patients.artefacts import Faults, Period
+from nicp.patients.arteries import Arteries
+from nicp.patients.course import SlowDynamics
+from nicp.patients.description import Patient
+from nicp.patients.icp_waveform import IcpWaveform
+from nicp.patients.instruments import Instruments
+from nicp.patients.rhythm import Heartbeat, Rhythm
+from nicp.patients.streams import EPOCH, EPOCH_S, OVERSAMPLING
+from nicp.patients.vessels import Vessels
+
+_SETTLING_EPOCHS = 1
+"""Run before time 0, so that filters have settled and delay lines are full."""
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Consecutive samples at 125 Hz, and the beats and artefacts that start among them."""
+
+    time_s: Floats
+    signals: Floats
+    """Shaped (samples, 4). ABP and CBFV are as recorded, and ICP is the truth."""
+    catheter_mmhg: Floats
+    """ICP as an invasive probe reads it, with that probe's artefacts."""
+    beats: list[Heartbeat]
+    """Their onsets are those of the recorded ABP."""
+    artefacts: list[Period]
+
+    def first(self, samples: int) -> Piece:
+        end_s = self.time_s[0] + samples / SAMPLE_RATE_HZ
+        return Piece(
+            self.time_s[:samples],
+            self.signals[:samples],
+            self.catheter_mmhg[:samples],
+            [beat for beat in self.beats if beat.onset_s < end_s],
+            [period for period in self.artefacts if period.start_s < end_s],
+        )
+
+
+def simulate(patient: Patient, seed: int, duration_s: float | None = None) -> Iterator[Piece]:
+    """The patient from time 0, for `duration_s` or without end."""
+    pieces = islice(_epochs(patient, seed), _SETTLING_EPOCHS, None)
+    if duration_s is None:
+        yield from pieces
+        return
+    wanted = round(duration_s * SAMPLE_RATE_HZ)
+    while wanted > 0:
+        piece = next(pieces)
+        yield piece.first(wanted)
+        wanted -= len(piece.time_s)
+
+
+def _epochs(patient: Patient, seed: int) -> Iterator[Piece]:
+    start_s = -_SETTLING_EPOCHS * EPOCH_S
+    dynamics, rhythm = SlowDynamics(patient, seed, start_s), Rhythm(patient.heart, seed, start_s)
+    arteries, waveform, vessels = Arteries(patient), IcpWaveform(), Vessels()
+    instruments, faults = Instruments(patient, seed), Faults(patient.artefacts, seed)
+    delayed: list[Heartbeat] = []
+    while True:
+        course = dynamics.next_epoch()
+        beats = rhythm.beats(course)
+        central, peripheral = arteries.pressures(course, beats)
+        icp = waveform.pressure(course, beats)
+        flow = vessels.flow(course, central, icp)
+
+        time_s, icp = course.time_s[:EPOCH:OVERSAMPLING], icp[::OVERSAMPLING]
+        measured = [instruments.abp(time_s, peripheral), *instruments.cbfv(time_s, flow), icp]
+        signals, periods = faults.apply(time_s, np.column_stack(measured))
+        catheter = signals[:, Channel.ICP].copy()
+        signals[:, Channel.ICP] = icp
+
+        delayed += [replace(b, onset_s=b.onset_s + instruments.abp_delay.delay_s) for b in beats]
+        due = sum(beat.onset_s < course.time_s[EPOCH] for beat in delayed)
+        yield Piece(time_s, signals, catheter, delayed[:due], periods)
+        del delayed[:due]

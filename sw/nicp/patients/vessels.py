@@ -1,0 +1,59 @@
+"""Blood flow into the brain, from the pressures around its vessels.
+
+    ABP --inertance--conduit--+--arterioles and veins--+-- ICP
+                              +--wall viscosity--wall--+
+
+The resistance and the compliance are those of the slow model at each moment.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from nicp.fabric.samples import Floats
+from nicp.patients.course import Course
+from nicp.patients.hydrodynamics import RESTING_COMPLIANCE
+from nicp.patients.streams import EPOCH, RATE_HZ
+
+# In mmHg, ml and s.
+_INERTANCE = 0.06
+_CONDUIT_RESISTANCE = 0.5
+_WALL_COMPLIANCE = 0.006
+"""At rest. Within a beat the wall yields far less than it does to a lasting pressure."""
+_WALL_VISCOSITY = 4.0
+
+
+class Vessels:
+    def __init__(self) -> None:
+        self._flow = self._stretch = self._last_drive = 0.0
+
+    def flow(self, course: Course, abp: Floats, icp: Floats) -> Floats:
+        """In ml/s, by the trapezoidal rule. The states are the flow and the wall's pressure."""
+        bed = course.resistance_mmhg_s_ml[:EPOCH] - _CONDUIT_RESISTANCE
+        wall = _WALL_COMPLIANCE / RESTING_COMPLIANCE * course.compliance_ml_mmhg[:EPOCH]
+        share = bed / (bed + _WALL_VISCOSITY)
+        half_step_s = 0.5 / RATE_HZ
+        # Half a step of d(flow) = drive - a flow - b stretch, d(stretch) = c flow - d stretch.
+        drives = half_step_s / _INERTANCE * (abp - icp)
+        a = half_step_s / _INERTANCE * (_CONDUIT_RESISTANCE + share * _WALL_VISCOSITY)
+        b = half_step_s / _INERTANCE * share
+        c = half_step_s / wall * share
+        d = c / bed
+        forcing = drives + np.concatenate([[self._last_drive], drives[:-1]])
+        self._last_drive = drives[-1]
+        terms = np.array(
+            [
+                [(1 - a) * (1 + d) - b * c, -2 * b, (1 + d) * forcing],
+                [2 * c, (1 + a) * (1 - d) - b * c, c * forcing],
+            ]
+        )
+        return self._recur(terms.reshape(6, -1) / ((1 + a) * (1 + d) + b * c))
+
+    def _recur(self, terms: Floats) -> Floats:
+        """The coefficients change with every sample, which scipy's filters cannot follow."""
+        flow, stretch, flows = self._flow, self._stretch, []
+        for ff, fs, f1, sf, ss, s1 in zip(*terms.tolist(), strict=True):
+            flow, stretch = ff * flow + fs * stretch + f1, sf * flow + ss * stretch + s1
+            flows.append(flow)
+        self._flow, self._stretch = flow, stretch
+        return np.array(flows)
