@@ -1,0 +1,58 @@
+"""Files that appear whole and together, or not at all."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from nicp.errors import NicpError
+
+
+class Stage:
+    """A hidden folder beside the target, in which its files are written first."""
+
+    def __init__(self, target: Path, folder: Path, force: bool, inputs: Sequence[Path]) -> None:
+        self.folder = folder
+        self._target, self._force, self._inputs = target, force, inputs
+        self._claimed: dict[Path, Path] = {}
+
+    def claim(self, ending: str) -> Path:
+        """Where to write the file that has `ending` in place of the target's extension."""
+        final = self._target.with_name(self._target.stem + ending)
+        self._check(final)
+        return self._claimed.setdefault(final, self.folder / final.name)
+
+    def publish(self) -> list[Path]:
+        """Move the files into place, the target last. One claimed and not written is removed."""
+        for final in self._claimed:
+            self._check(final)
+        written = [final for final, staged in self._claimed.items() if staged.exists()]
+        for final in sorted(self._claimed, key=lambda path: path == self._target):
+            if final in written:
+                self._claimed[final].replace(final)
+            else:
+                final.unlink(missing_ok=True)
+        return written
+
+    def _check(self, final: Path) -> None:
+        if final.exists() and any(each.exists() and final.samefile(each) for each in self._inputs):
+            raise NicpError(f"{final}: this is the file being read: choose another name")
+        if final.exists() and not final.is_file():
+            raise NicpError(f"{final}: this is not a plain file: choose another name")
+        if os.path.lexists(final) and not self._force:
+            raise NicpError(f"{final}: it exists: choose another name, or overwrite with --force")
+
+
+@contextmanager
+def staging(target: Path, force: bool, inputs: Sequence[Path] = ()) -> Iterator[Stage]:
+    """Whatever has not been published by the end is deleted. `inputs` are never overwritten."""
+    try:
+        with tempfile.TemporaryDirectory(prefix=".nicp-", dir=target.parent) as folder:
+            yield Stage(target, Path(folder), force, inputs)
+    except OSError as error:
+        raise NicpError(
+            f"{target}: {error.strerror or error}: check the folder and its free space"
+        ) from error

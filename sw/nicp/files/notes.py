@@ -1,0 +1,78 @@
+"""What a file says in words: transducer heights, and the notes that nicp leaves among its events.
+
+CSV, EDF and WFDB share no field for a height or an artefact period, but all can carry events. So
+an export writes these as events that start with "nicp: ", and opening it takes them out again.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+
+from nicp.files.contents import Contents, Event
+
+ARTEFACT_BEGINS = "nicp: artefact begins"
+ARTEFACT_ENDS = "nicp: artefact ends"
+HEIGHT = "nicp: height_cm "
+STARTED = "nicp: started "
+MISSING = "nicp: missing "
+SIGNALS_END = "nicp: signals end"
+ONSET = "onset"
+EVENT_JOINER = " | "
+"""Between events that share a cell of a table."""
+EXPORTED = "Exported by nicp, layout 1"
+
+_CM_PER_UNIT = {"": 1.0, "cm": 1.0, "mm": 0.1, "m": 100.0, "in": 2.54}
+_HEADER_VALUE = re.compile(
+    r"\b(hAbp|hIcp|Hct)\b[\s>]*(?:[\[(<](?P<before>[a-z%]{1,2})[\])>])?[\s:=,;]*"
+    r"(?P<value>[-+]?\d{1,6}(?:[.,]\d+)?)\s*[\[(]?(?P<after>(?:cm|mm|m|in)\b)?",
+    re.IGNORECASE,
+)
+
+
+def with_heights(contents: Contents, header_lines: Iterable[str]) -> Contents:
+    """Take the head to be at the ICP transducer, and both heights to be up from one level."""
+    found = {}
+    for match in _HEADER_VALUE.finditer("\n".join(header_lines)):
+        unit = (match["before"] or match["after"] or "").lower()
+        found[match[1].lower()] = float(match["value"].replace(",", ".")) * _CM_PER_UNIT.get(
+            unit, 1.0
+        )
+    height_cm, remarks = None, []
+    if "habp" in found and "hicp" in found:
+        height_cm = round(found["hicp"] - found["habp"], 3)
+        remarks.append(
+            f"the header puts the ABP transducer (hAbp) at {found['habp']:g} cm and the ICP "
+            f"transducer (hIcp) at {found['hicp']:g} cm, so the head is taken as {height_cm:g} cm "
+            "above the ABP transducer; --height-cm overrides that"
+        )
+    elif "habp" in found or "hicp" in found:
+        remarks.append("the header has only one of hAbp and hIcp: give the height with --height-cm")
+    if "hct" in found:
+        remarks.append(f"the header gives a haematocrit of {found['hct']:g} %, which is not used")
+    return replace(contents, height_cm=height_cm, remarks=[*contents.remarks, *remarks])
+
+
+def with_notes_applied(contents: Contents) -> Contents:
+    """Turn the notes of an export back into what they stand for."""
+    events: list[Event] = []
+    excluded_s = list(contents.excluded_s)
+    height_cm, started, begun_s = contents.height_cm, contents.started, None
+    for time_s, text in sorted(contents.events, key=lambda event: event[0]):
+        with suppress(ValueError):
+            if text == ARTEFACT_BEGINS:
+                begun_s = time_s
+            elif text == ARTEFACT_ENDS and begun_s is not None:
+                excluded_s.append((begun_s, time_s))
+            elif text.startswith(HEIGHT):
+                height_cm = float(text.removeprefix(HEIGHT))
+            elif text.startswith(STARTED):
+                started = datetime.fromisoformat(text.removeprefix(STARTED))
+            else:
+                events.append((time_s, text))
+    return replace(
+        contents, events=events, excluded_s=excluded_s, height_cm=height_cm, started=started
+    )
