@@ -62,8 +62,11 @@ def run(
 def _updates(instrument: Instrument, source: Source) -> Iterator[Update]:
     if source.replay:
         # After a stall the samples alone would not do: the fabric saw some that the ARM did not.
-        instrument.pipeline.last_sample = source.replay.last_sample
-        yield from map(instrument.pipeline.process, source.replay.batches)
+        last = instrument.pipeline.last_sample = source.replay.last_sample
+        for update in map(instrument.pipeline.process, source.replay.batches):
+            if last is not None and update.first_sample >= last:
+                update.frames = update.frames[:0]
+            yield update
         return
     for block in source.blocks:
         yield from instrument.feed(block)

@@ -1,0 +1,1 @@
+"""The recording, FILE.nicp: one SQLite file, which docs/recording.md describes."""

@@ -1,0 +1,58 @@
+"""What a recording holds beside signals and estimates. Field names are column names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from nicp.fabric.samples import SAMPLE_RATE_HZ, Channel
+from nicp.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    """Where the signals come from."""
+
+    source: str
+    kind: str
+    """board, simulated, replayed or file."""
+    channels: frozenset[Channel]
+    started: datetime | None
+    """The moment at which times are 0."""
+    origin_s: float = 0.0
+    """The time of sample 0."""
+    excluded_s: tuple[tuple[float, float], ...] = ()
+
+    def time_s(self, sample: int) -> float:
+        return self.origin_s + sample / SAMPLE_RATE_HZ
+
+    def sample(self, time_s: float) -> int:
+        return round((time_s - self.origin_s) * SAMPLE_RATE_HZ)
+
+
+@dataclass(frozen=True)
+class Event:
+    time_s: float
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmChange:
+    time_s: float
+    name: str
+    state: str
+    """started or ended; for the sound, paused or resumed."""
+    kind: str
+    """patient, equipment or sound."""
+    priority: str | None
+    text: str
+
+
+@dataclass(frozen=True)
+class SettingsChange:
+    sample: int
+    time_s: float
+    settings: Settings
+
+
+Entry = Event | AlarmChange | SettingsChange
