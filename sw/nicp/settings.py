@@ -76,7 +76,7 @@ class IndexBlocks:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    method: str = "kashif"
+    method: str = "rlc"
     window: int | str = 60
     """Beats, or seconds as in "60s"."""
     step: int | str = 1

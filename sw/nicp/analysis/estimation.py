@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from statistics import fmean
+from typing import Any
 
+from nicp.analysis.anchor import Anchoring, Reading
+from nicp.analysis.indices import Indices
 from nicp.analysis.rows import Estimate
-from nicp.analysis.window import BeatWindow
+from nicp.analysis.sides import combine, plausible
+from nicp.analysis.window import BeatWindow, InvasiveMean
 from nicp.beats.quality import MAX_LAG_ERROR
 from nicp.beats.sums import Beat
 from nicp.estimators import METHODS
-from nicp.estimators.base import MMHG_PER_CM, Fit, Window
+from nicp.estimators.base import Patient
+from nicp.estimators.window import Beats, Window
 from nicp.fabric.parameters import MAX_BEAT
 from nicp.fabric.samples import SAMPLE_RATE_HZ, SIDES
-from nicp.settings import LOWEST_ICP_MMHG, Settings
+from nicp.settings import Settings
 from nicp.status import Status, most_telling
 
 MAX_ROW_SPACING = 5 * SAMPLE_RATE_HZ
@@ -25,25 +27,45 @@ MAX_ROW_SPACING = 5 * SAMPLE_RATE_HZ
 class Estimation:
     def __init__(self, settings: Settings, origin_s: float) -> None:
         self._origin_s = origin_s
-        self._settings = settings
-        self._step = settings.step_span
-        self._abp = BeatWindow(settings.window_span)
-        self._sides = [BeatWindow(settings.window_span) for _ in SIDES]
+        self._use(settings)
+        self._abp = BeatWindow(settings.window_span, Beats())
+        self._sides = [BeatWindow(settings.window_span, Window(at)) for at in range(len(SIDES))]
+        self._windows: list[BeatWindow[Any]] = [self._abp, *self._sides]
         self._estimators = [METHODS[settings.method]() for _ in SIDES]
-        self._invasive: deque[tuple[int, int, float]] = deque()
-        """Start, length and mean ICP of each beat that has one."""
+        self._anchoring = Anchoring(settings.anchor)
+        self._indices = Indices(settings.index_blocks)
+        self._invasive = InvasiveMean()
         self._last_row_end = self._last_fit_end = 0
         self._beats_since_fit = 0
         self._has_fitted = False
 
+    @property
+    def needs_traces(self) -> bool:
+        """Whether good beats must come with their waveforms."""
+        return self._estimators[0].needs_traces
+
     def configure(self, settings: Settings) -> None:
         """Use new settings from the next beat on. The beats collected so far are kept."""
-        if settings.window != self._settings.window:
-            for window in (self._abp, *self._sides):
+        old = self._settings
+        self._use(settings)
+        if settings.window != old.window:
+            for window in self._windows:
                 window.resize(settings.window_span)
-        if settings.method != self._settings.method:
+        if settings.method != old.method:
+            had_traces = self.needs_traces
             self._estimators = [METHODS[settings.method]() for _ in SIDES]
+            if self.needs_traces and not had_traces:
+                self._restart(self._abp.end, Status.WARMING_UP)
+        if (settings.method, settings.pulse) != (old.method, old.pulse):
+            self._anchoring.forget()
+        if settings.anchor != old.anchor:
+            self._anchoring.replace(settings.anchor)
+        if settings.index_blocks != old.index_blocks:
+            self._indices = Indices(settings.index_blocks)
+
+    def _use(self, settings: Settings) -> None:
         self._settings, self._step = settings, settings.step_span
+        self._patient = Patient(settings.height_cm, settings.pulse)
 
     def add(
         self,
@@ -57,87 +79,103 @@ class Estimation:
         self._abp.add(beat, abp_status)
         for at, window in enumerate(self._sides):
             window.add(beat, side_statuses[at], broken=beat.flows[at].missing > 0)
-            _forget_misaligned(window, at, lags[at])
-        if not math.isnan(icp_mmhg):
-            self._invasive.append((beat.start, beat.samples, icp_mmhg))
-        while self._invasive and self._invasive[0][0] < self._abp.start:
-            self._invasive.popleft()
+            _forget_misaligned(window.good, lags[at])
+        self._invasive.add(beat, icp_mmhg, since=self._abp.start)
+        self._indices.add(beat, abp_status, side_statuses, icp_mmhg)
 
         self._beats_since_fit += 1
         statuses = [window.status for window in self._sides]
         stepped = self._step.share(self._beats_since_fit, beat.end - self._last_fit_end) >= 1
         if Status.OK in statuses:
             if stepped or not self._has_fitted:
-                rows.append(self._fit(statuses, lags))
+                rows.append(self._fit(lags))
         elif stepped or beat.end - self._last_row_end + MAX_BEAT > MAX_ROW_SPACING:
             at = statuses.index(most_telling(statuses))
-            rows.append(self._row(statuses[at], self._sides[at], lags[at]))
+            rows.append(self._row(statuses[at], **self._measured([at], lags)))
         return rows
 
     def lose_until(self, end: int) -> list[Estimate]:
         """Beat records were lost up to sample `end`."""
         rows = self._fill_until(end, Status.DATA_LOST)
-        self._invasive.clear()
-        for window in (self._abp, *self._sides):
-            window.restart(end, Status.DATA_LOST)
-        return [*rows, self._row(Status.DATA_LOST, self._abp, None)]
+        self._restart(end, Status.DATA_LOST)
+        return [*rows, self._row(Status.DATA_LOST)]
+
+    def ready_windows(self) -> list[Window]:
+        """The good beats of each side that can support an estimate."""
+        return [window.good for window in self._sides if window.status is Status.OK]
+
+    def _restart(self, at: int, reason: Status) -> None:
+        self._invasive = InvasiveMean()
+        for window in self._windows:
+            window.restart(at, reason)
 
     def _fill_until(self, end: int, status: Status) -> list[Estimate]:
         """Rows for a stretch that has no beat records."""
-        if end - self._abp.end <= MAX_BEAT:
-            return []
         ends = range(self._abp.end + MAX_BEAT, end, MAX_BEAT)
-        return [self._bare_row(at - MAX_BEAT, at, status) for at in ends]
+        return [self._row(status, (at - MAX_BEAT, at)) for at in ends]
 
-    def _fit(self, statuses: Sequence[Status], lags: Sequence[float | None]) -> Estimate:
+    def _fit(self, lags: Sequence[float | None]) -> Estimate:
         self._has_fitted, self._beats_since_fit, self._last_fit_end = True, 0, self._abp.end
-        ready = [at for at, status in enumerate(statuses) if status is Status.OK]
-        fits = {at: fit for at in ready if (fit := self._fit_side(at))}
-        at = next(iter(fits), ready[0])
-        row = self._row(Status.OK if fits else Status.IMPLAUSIBLE, self._sides[at], lags[ready[0]])
-        if not fits or row.map_mmhg is None:
-            return row
-        icp_mmhg = fmean(fit.icp_mmhg for fit in fits.values())
-        cpp_mmhg = row.map_mmhg - MMHG_PER_CM * row.height_cm - icp_mmhg
-        return replace(row, nicp_mmhg=icp_mmhg, cpp_mmhg=cpp_mmhg, r=fits[at].r, c=fits[at].c)
-
-    def _fit_side(self, at: int) -> Fit | None:
-        beats = list(self._sides[at].good)
-        window = Window(beats, [beat.flows[at] for beat in beats], self._settings.height_cm)
-        fit = self._estimators[at].fit(window)
-        return fit if fit and LOWEST_ICP_MMHG <= fit.icp_mmhg < window.head_map_mmhg else None
-
-    def _row(self, status: Status, side: BeatWindow, lag: float | None) -> Estimate:
-        row = replace(
-            self._bare_row(self._abp.start, self._abp.end, status),
-            lag_s=None if lag is None else lag / SAMPLE_RATE_HZ,
-            quality=min(side.good_share, 1.0) if side.current else 0.0,
+        ready = self.ready_windows()
+        head_map_mmhg = self._patient.head_map_mmhg(self._abp.good)
+        fits = {
+            window.side: fit
+            for window in ready
+            if (fit := self._estimators[window.side].fit(window, self._patient))
+        }
+        if fits:
+            icp_by_side = {side: fit.icp_mmhg for side, fit in fits.items()}
+            span_s = self._seconds(self._abp.start), self._seconds(self._abp.end)
+            self._anchoring.add(Reading(*span_s, head_map_mmhg, icp_by_side))
+        fits = plausible(fits, head_map_mmhg, self._anchoring.level)
+        if not fits:
+            return self._row(Status.IMPLAUSIBLE, **self._measured([w.side for w in ready], lags))
+        columns = combine(fits, head_map_mmhg, self._anchoring.level)
+        return self._row(
+            Status.OK,
+            cpp_mmhg=head_map_mmhg - columns["nicp_mmhg"],
+            pulse_mmhg=self._icp_pulse_mmhg(),
+            **columns,
+            **self._measured(list(fits), lags),
         )
-        if self._abp.current:
-            samples = sum(beat.samples for beat in self._abp.good)
-            total = sum(beat.abp.mean * beat.samples for beat in self._abp.good)
-            hr_bpm = 60 * SAMPLE_RATE_HZ * len(self._abp.good) / samples
-            row = replace(row, map_mmhg=total / samples, hr_bpm=hr_bpm)
-        if self._invasive:
-            total = sum(length * mean for _, length, mean in self._invasive)
-            row = replace(row, icp_mmhg=total / sum(length for _, length, _ in self._invasive))
-        return row
 
-    def _bare_row(self, start: int, end: int, status: Status) -> Estimate:
-        self._last_row_end = end
+    def _icp_pulse_mmhg(self) -> float:
+        abp, mean = self._abp.good.beats[-1].abp, self._abp.good.map_mmhg
+        landmarks = abp.foot - mean, abp.highest - mean, abp.lowest - mean
+        return self._patient.pulse.pulse_pressure(*landmarks)
+
+    def _measured(self, sides: Sequence[int], lags: Sequence[float | None]) -> dict[str, Any]:
+        """The columns that need no fit. Those of CBFV describe `sides`."""
+        columns: dict[str, Any] = {"icp_mmhg": self._invasive.mmhg, **self._indices.columns}
+        if (lag := lags[sides[0]]) is not None:
+            columns["lag_s"] = lag / SAMPLE_RATE_HZ
+        if self._abp.current:
+            good = self._abp.good
+            columns.update(map_mmhg=good.map_mmhg, hr_bpm=60 * good.beats_per_s)
+        if current := [self._sides[at] for at in sides if self._sides[at].current]:
+            columns.update(
+                quality=min(max(window.good_share for window in current), 1.0),
+                cbfv_cm_s=fmean([window.good.cbfv_cm_s for window in current]),
+                pi=fmean([window.good.pulsatility_index for window in current]),
+            )
+        return columns
+
+    def _row(self, status: Status, span: tuple[int, int] | None = None, **columns: Any) -> Estimate:
+        start, self._last_row_end = span or (self._abp.start, self._abp.end)
         return Estimate(
-            start_s=self._origin_s + start / SAMPLE_RATE_HZ,
-            time_s=self._origin_s + end / SAMPLE_RATE_HZ,
+            start_s=self._seconds(start),
+            time_s=self._seconds(self._last_row_end),
             status=status,
             method=self._settings.method,
             height_cm=float(self._settings.height_cm),
+            **columns,
         )
 
+    def _seconds(self, sample: int) -> float:
+        return self._origin_s + sample / SAMPLE_RATE_HZ
 
-def _forget_misaligned(window: BeatWindow, side: int, lag: float | None) -> None:
-    """After the lag has moved, beats summed at the old setting are no use."""
-    while window.good and lag is not None:
-        oldest = window.good[0]
-        if abs((oldest.flows[side].lag or 0) - lag) <= MAX_LAG_ERROR:
-            return
-        window.forget_before(oldest.end)
+
+def _forget_misaligned(window: Window, lag: float | None) -> None:
+    """After the lag has moved far, beats summed at the old setting are no use."""
+    while lag is not None and any(abs(old - lag) > MAX_LAG_ERROR for old in window.sums_by_lag):
+        window.drop_oldest()

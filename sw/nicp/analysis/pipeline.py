@@ -17,6 +17,7 @@ from nicp.beats.aligner import Aligner, DelayChange
 from nicp.beats.alignment import BLOCK
 from nicp.beats.quality import AbpJudge, FlowJudge
 from nicp.beats.sums import Beat, BeatDecoder, abp_clock
+from nicp.beats.traces import TraceHistory
 from nicp.engines import Batch
 from nicp.fabric.parameters import LOWPASS_DELAY
 from nicp.fabric.records import Records, unpack_samples, unwrap
@@ -58,6 +59,7 @@ class Pipeline:
         self._origin_s = origin_s
         self._aligner = Aligner()
         self._decoder = BeatDecoder()
+        self._traces = TraceHistory()
         self._abp_judge = AbpJudge()
         self._flow_judges = [FlowJudge(tracker) for tracker in self._aligner.trackers]
         self._block = np.zeros((BLOCK, len(PULSED)))
@@ -79,6 +81,7 @@ class Pipeline:
             filled = self.count % BLOCK
             part = signals[self.count - update.first_sample :][: BLOCK - filled]
             self._block[filled : filled + len(part)] = part
+            self._traces.extend(part)
             self.count += len(part)
             while onsets and onsets[0][0] < self.count:
                 index, onset = onsets.popleft()
@@ -127,6 +130,8 @@ class Pipeline:
             update.beats.append(_beat_row(beat, abp_status, self._origin_s))
         if Status.OK not in statuses:
             update.rejected.append((beat.start, beat.end, most_telling(statuses)))
+        elif self.estimation.needs_traces:
+            beat = self._traces.attach(beat)
         if self.last_sample is None or end <= self.last_sample - LOWPASS_DELAY:
             lags = [tracker.lag for tracker in self._aligner.trackers]
             update.estimates += self.estimation.add(beat, abp_status, statuses, lags, icp_mmhg)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, deque
+from typing import Generic, TypeVar
 
 from nicp.beats.sums import Beat
+from nicp.estimators.window import Beats
 from nicp.fabric.samples import SAMPLE_RATE_HZ
 from nicp.settings import Span
 from nicp.status import Status
@@ -17,14 +20,16 @@ OUTAGE = 15 * SAMPLE_RATE_HZ
 _BREAKS = (Status.GAP, Status.NO_ABP, Status.DATA_LOST)
 
 
-class BeatWindow:
-    def __init__(self, span: Span) -> None:
+Good = TypeVar("Good", bound=Beats)
+
+
+class BeatWindow(Generic[Good]):
+    def __init__(self, span: Span, good: Good) -> None:
         self.span = span
-        self.good: deque[Beat] = deque()
+        self.good = good
         self.start = self.end = 0
         self._judged: deque[tuple[int, Status]] = deque()
         """The start and status of each beat."""
-        self._good_samples = 0
         self._last_good_end = 0
         self._full = False
         self._last_break = Status.WARMING_UP
@@ -38,9 +43,8 @@ class BeatWindow:
         self._judged.append((beat.start, status))
         if status is Status.OK:
             if beat.start - self._last_good_end > OUTAGE:
-                self.forget_before(beat.start)
+                self._forget_before(beat.start)
             self.good.append(beat)
-            self._good_samples += beat.samples
             self._last_good_end = beat.end
         while self._judged and (share := self._share()) >= 1:
             self._full = True
@@ -48,11 +52,11 @@ class BeatWindow:
                 break
             self._judged.popleft()
         self.start = self._judged[0][0] if self._judged else self.end
-        self.forget_before(self.start)
+        self._forget_before(self.start)
 
     def restart(self, at: int, reason: Status) -> None:
         """Begin a new window at sample `at`: none spans a gap."""
-        self.forget_before(at)
+        self._forget_before(at)
         self._judged.clear()
         self.start = self.end = at
         self._full, self._last_break = False, reason
@@ -60,20 +64,20 @@ class BeatWindow:
     def resize(self, span: Span) -> None:
         self.span, self._full, self._last_break = span, False, Status.WARMING_UP
 
-    def forget_before(self, sample: int) -> None:
-        while self.good and self.good[0].start < sample:
-            self._good_samples -= self.good.popleft().samples
+    def _forget_before(self, sample: int) -> None:
+        while self.good.beats and self.good.beats[0].start < sample:
+            self.good.drop_oldest()
 
     def _share(self) -> float:
         return self.span.share(len(self._judged), self.end - self._judged[0][0])
 
     @property
     def good_share(self) -> float:
-        return self.span.share(len(self.good), self._good_samples)
+        return self.span.share(len(self.good.beats), self.good.samples)
 
     @property
     def current(self) -> bool:
-        return bool(self.good) and self.end - self._last_good_end <= STALE
+        return bool(self.good.beats) and self.end - self._last_good_end <= STALE
 
     @property
     def status(self) -> Status:
@@ -90,9 +94,32 @@ class BeatWindow:
     @property
     def _recovering(self) -> bool:
         """Whether nearly all beats have been good since the first good one."""
-        since = self.good[0].start
-        return len(self.good) >= 0.8 * sum(start >= since for start, _ in self._judged)
+        since = self.good.beats[0].start
+        return len(self.good.beats) >= 0.8 * sum(start >= since for start, _ in self._judged)
 
     def _commonest_fault(self, since: int) -> Status:
         faults = Counter(s for start, s in self._judged if start >= since and s is not Status.OK)
         return faults.most_common(1)[0][0] if faults else Status.WARMING_UP
+
+
+class InvasiveMean:
+    """Mean invasive ICP over a window, kept where no estimator can see it."""
+
+    def __init__(self) -> None:
+        self._beats: deque[tuple[int, int, float]] = deque()
+        self._samples, self._total = 0, 0.0
+
+    def add(self, beat: Beat, icp_mmhg: float, since: int) -> None:
+        """Count `beat` if it has an ICP, and forget those that start before `since`."""
+        if not math.isnan(icp_mmhg):
+            self._beats.append((beat.start, beat.samples, icp_mmhg))
+            self._samples += beat.samples
+            self._total += beat.samples * icp_mmhg
+        while self._beats and self._beats[0][0] < since:
+            _, samples, mean = self._beats.popleft()
+            self._samples -= samples
+            self._total -= samples * mean
+
+    @property
+    def mmhg(self) -> float | None:
+        return self._total / self._samples if self._samples else None

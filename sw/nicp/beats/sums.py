@@ -74,6 +74,8 @@ class Beat:
     """The ABP's own delay changed, so that samples were skipped or repeated."""
     abp: Pressure
     flows: tuple[Flow, ...]
+    traces: Floats | None = None
+    """ABP and each CBFV, low-passed and aligned, with margins: only if the method reads them."""
 
     @property
     def samples(self) -> int:

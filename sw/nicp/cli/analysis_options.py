@@ -1,13 +1,13 @@
 """Options that choose the engine and override the settings."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from nicp.cli.numbers import finite
 from nicp.engines import ENGINES
 from nicp.estimators import METHODS
-from nicp.settings import Settings
+from nicp.settings import Anchor, Settings
 from nicp.settings_file import load_settings
 from nicp.source import Changes, Source
 
@@ -40,6 +40,19 @@ def add_settings_options(parser: ArgumentParser) -> None:
     group.add_argument(
         "--height-cm", type=finite, metavar="CM", help="of the head above the ABP transducer"
     )
+    group.add_argument(
+        "--anchor",
+        type=_anchor,
+        metavar="TIME=MMHG",
+        help="a known ICP at this many seconds into the record; estimates track from there",
+    )
+
+
+def _anchor(text: str) -> Anchor:
+    time, equals, icp = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} is not seconds=mmHg, as in 300=14")
+    return Anchor(time_s=finite(time.strip().removesuffix("s")), icp_mmhg=finite(icp))
 
 
 def settings_from(args: Namespace, source: Source | None = None) -> Settings:
@@ -48,7 +61,8 @@ def settings_from(args: Namespace, source: Source | None = None) -> Settings:
     settings = load_settings(args.config) if args.config else recorded or Settings()
     if source and source.height_cm is not None:
         settings = replace(settings, height_cm=source.height_cm)
-    given = {name: getattr(args, name) for name in ("method", "window", "step", "height_cm")}
+    flags = ("method", "window", "step", "height_cm", "anchor")
+    given = {name: getattr(args, name) for name in flags}
     return replace(settings, **{name: value for name, value in given.items() if value is not None})
 
 

@@ -1,40 +1,40 @@
-"""What an estimator is given and what it returns. Invasive ICP is in neither."""
+"""What an estimator is told and what it returns. Invasive ICP is in neither."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from dataclasses import dataclass, field
 
-from nicp.beats.sums import Beat, Flow
+from nicp.estimators.pulse import PulseShape
+from nicp.estimators.window import Beats, Window
 
 MMHG_PER_CM = 0.78
 """The weight of a column of blood at 1060 kg/m3."""
 
 
 @dataclass(frozen=True)
-class Window:
-    """The good beats of one Doppler side, oldest first."""
+class Patient:
+    """What the signals cannot tell."""
 
-    beats: Sequence[Beat]
-    flows: Sequence[Flow]
-    height_cm: float
+    height_cm: float = 0.0
+    pulse: PulseShape = field(default_factory=PulseShape)
 
-    @cached_property
-    def samples(self) -> int:
-        return sum(beat.samples for beat in self.beats)
-
-    @cached_property
-    def head_map_mmhg(self) -> float:
+    def head_map_mmhg(self, beats: Beats) -> float:
         """Mean ABP at the level of the head."""
-        total = sum(beat.abp.mean * beat.samples for beat in self.beats)
-        return total / self.samples - MMHG_PER_CM * self.height_cm
+        return beats.map_mmhg - MMHG_PER_CM * self.height_cm
 
-    @cached_property
-    def mean_cbfv_cm_s(self) -> float:
-        pairs = zip(self.beats, self.flows, strict=True)
-        return sum(flow.mean * beat.samples for beat, flow in pairs) / self.samples
+    def icp_mmhg(self, window: Window, resistance: float) -> float:
+        """Ohm's law for the means: over whole beats, C and L carry none of them."""
+        return self.head_map_mmhg(window) - resistance * window.cbfv_cm_s
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Standard deviations."""
+
+    fit_mmhg: float
+    """From the circuits that explain the signals about equally well."""
+    cpp_share: float
+    """From errors in the size of the driving pulse, which scale CPP and which no fit can see."""
 
 
 @dataclass(frozen=True)
@@ -42,15 +42,18 @@ class Fit:
     """R is in mmHg s/cm, C in cm/mmHg and L in mmHg s^2/cm, since flow is a velocity."""
 
     icp_mmhg: float
-    low_mmhg: float | None = None
-    high_mmhg: float | None = None
     r: float | None = None
     c: float | None = None
     l: float | None = None  # noqa: E741
+    uncertainty: Uncertainty | None = None
 
 
-class Estimator(Protocol):
+class Estimator:
     """One instance serves one side, and sees its windows in order of time."""
 
-    def fit(self, window: Window) -> Fit | None:
+    needs_traces = False
+    """Whether it reads waveforms, and not only the fabric's sums."""
+
+    def fit(self, window: Window, patient: Patient) -> Fit | None:
         """None if no physiological circuit fits."""
+        raise NotImplementedError

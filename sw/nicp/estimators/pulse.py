@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,15 +13,18 @@ from nicp.errors import NicpError
 from nicp.fabric.samples import Flags, Floats
 
 MAX_SHARE = 0.5
+_SHARE_AT_MMHG = 20
+_SHARE_E_FOLD_MMHG = 80
+"""The ICP pulse grows with mean ICP, as in Wadehn 2018, eq. 4."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class PulseShape:
     """ICP as a function of ABP, both in mmHg about their means."""
 
-    share: float = 0.1
-    """The part of the ABP pulse that ICP follows, and that therefore drives no flow."""
-    share_sd: float = 0.045
+    share: float = 0.09
+    """The part of the ABP pulse that ICP follows, and that drives no flow, at an ICP of 20."""
+    share_sd: float = 0.04
     """How far this patient's share may be from `share`."""
     upstroke: tuple[float, ...] = ()
     """Eq. 5, highest power first. Empty stands for a line whose slope is `share`."""
@@ -35,6 +39,9 @@ class PulseShape:
             terms = getattr(self, name)
             if len(terms) not in (0, count) or not all(abs(term) < 100 for term in terms):
                 raise NicpError(f"pulse.{name} is {terms!r:.60}: give {count} numbers below 100")
+
+    def share_at(self, icp_mmhg: float) -> float:
+        return min(self.share * share_growth(icp_mmhg), MAX_SHARE)
 
     @property
     def strokes(self) -> tuple[Sequence[float], Sequence[float]]:
@@ -52,6 +59,11 @@ class PulseShape:
         fall = [lowest + (highest - lowest) * step / 8 for step in range(9)]
         values = [_horner(up, foot), _horner(up, highest), *(_horner(down, at) for at in fall)]
         return max(values) - min(values)
+
+
+def share_growth(icp_mmhg: float) -> float:
+    """The share at this mean ICP, over that at 20 mmHg."""
+    return math.exp((icp_mmhg - _SHARE_AT_MMHG) / _SHARE_E_FOLD_MMHG)
 
 
 def upstrokes(abp: Floats, onsets: Iterable[int]) -> Flags:

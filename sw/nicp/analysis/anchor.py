@@ -1,0 +1,69 @@
+"""One known ICP fixes the level of each side's estimates from then on."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import fmean
+
+from nicp.settings import Anchor
+
+MAX_WAIT_S = 120
+"""A window that starts longer than this after the anchor says nothing about that moment."""
+_HISTORY_S = 3600
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A window's estimates before any anchor."""
+
+    start_s: float
+    time_s: float
+    head_map_mmhg: float
+    icp_by_side: Mapping[int, float]
+
+
+@dataclass(frozen=True)
+class Level:
+    """What an anchor made of the reading that it met."""
+
+    shift_by_side: Mapping[int, float]
+    cpp_mmhg: float
+
+    def shift_mmhg(self, side: int) -> float:
+        """A side that had no estimate at the anchor takes the other's shift."""
+        return self.shift_by_side.get(side, fmean(self.shift_by_side.values()))
+
+
+class Anchoring:
+    def __init__(self, anchor: Anchor | None) -> None:
+        self.level: Level | None = None
+        self._waiting = anchor
+        self._history: deque[Reading] = deque()
+        """An anchor entered at the bedside lies in the past."""
+
+    def replace(self, anchor: Anchor | None) -> None:
+        self.level, self._waiting = None, anchor
+        for reading in self._history:
+            self._meet(reading)
+
+    def add(self, reading: Reading) -> None:
+        self._history.append(reading)
+        while self._history[0].time_s < reading.time_s - _HISTORY_S:
+            self._history.popleft()
+        self._meet(reading)
+
+    def forget(self) -> None:
+        """Another method has another error: the readings so far, and their shift, are void."""
+        self.level = None
+        self._history.clear()
+
+    def _meet(self, reading: Reading) -> None:
+        anchor = self._waiting
+        if anchor is None or reading.time_s < anchor.time_s:
+            return
+        self._waiting = None
+        if reading.start_s <= anchor.time_s + MAX_WAIT_S:
+            shifts = {side: anchor.icp_mmhg - icp for side, icp in reading.icp_by_side.items()}
+            self.level = Level(shifts, reading.head_map_mmhg - anchor.icp_mmhg)

@@ -1,0 +1,81 @@
+"""The autoregulation indices: correlations between block means of slow waves."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from statistics import fmean
+
+import numpy as np
+
+from nicp.beats.sums import Beat
+from nicp.fabric.samples import SAMPLE_RATE_HZ, SIDES, Floats
+from nicp.settings import IndexBlocks
+from nicp.status import Status
+
+_MIN_COVER = 0.5
+"""Good beats must cover this much of a block, and such blocks this much of the span."""
+_MIN_SD = 0.01
+"""In mmHg or cm/s. A signal that varies less has no slow waves, only rounding."""
+
+
+class _Correlation:
+    def __init__(self, blocks: IndexBlocks) -> None:
+        self.value: float | None = None
+        self._blocks = blocks
+        self._means: deque[tuple[float, float]] = deque(maxlen=blocks.count)
+        self._samples, self._first_total, self._second_total = 0, 0.0, 0.0
+
+    def add(self, samples: int, first: float, second: float) -> None:
+        if not math.isnan(first + second):
+            self._samples += samples
+            self._first_total += samples * first
+            self._second_total += samples * second
+
+    def close_block(self) -> None:
+        covered = self._samples >= _MIN_COVER * self._blocks.length_s * SAMPLE_RATE_HZ
+        samples = self._samples if covered else math.nan
+        self._means.append((self._first_total / samples, self._second_total / samples))
+        self._samples, self._first_total, self._second_total = 0, 0.0, 0.0
+        means: Floats = np.array([pair for pair in self._means if not math.isnan(pair[0])])
+        enough = len(means) >= _MIN_COVER * self._blocks.count
+        if enough and means.std(axis=0).min() >= _MIN_SD:
+            self.value = float(np.corrcoef(means.T)[0, 1])
+        else:
+            self.value = None
+
+
+class Indices:
+    def __init__(self, blocks: IndexBlocks) -> None:
+        self.columns: dict[str, float] = {}
+        """Those that there are, as of the last whole block."""
+        self._blocks = blocks
+        self._block = 0
+        self._prx = _Correlation(blocks)
+        self._mxa = [_Correlation(blocks) for _ in SIDES]
+        self._mx = [_Correlation(blocks) for _ in SIDES]
+
+    def add(
+        self, beat: Beat, abp_status: Status, side_statuses: Sequence[Status], icp_mmhg: float
+    ) -> None:
+        """A beat counts towards the block that holds its middle."""
+        self._move_to(int((beat.start + beat.end) / 2 / SAMPLE_RATE_HZ / self._blocks.length_s))
+        if abp_status is Status.OK:
+            self._prx.add(beat.samples, beat.abp.mean, icp_mmhg)
+        for side, status in enumerate(side_statuses):
+            if status is Status.OK:
+                self._mxa[side].add(beat.samples, beat.abp.mean, beat.flows[side].mean)
+                self._mx[side].add(beat.samples, beat.abp.mean - icp_mmhg, beat.flows[side].mean)
+
+    def _move_to(self, block: int) -> None:
+        if block == self._block:
+            return
+        self.columns = {}
+        for name, correlations in (("prx", [self._prx]), ("mxa", self._mxa), ("mx", self._mx)):
+            for correlation in correlations:
+                for _ in range(min(block - self._block, self._blocks.count + 1)):
+                    correlation.close_block()
+            if values := [each.value for each in correlations if each.value is not None]:
+                self.columns[name] = fmean(values)
+        self._block = block

@@ -1,0 +1,60 @@
+"""The circuits that `rlc` chooses among, each as a filter on the fabric's 41 lags of ABP.
+
+A filter has unit gain at 0 Hz and leads from the measured ABP to CBFV: it undoes the peripheral
+amplification, takes off the ICP pulse, applies Jaishankar's eq. 2, and delays the result.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nicp.fabric.parameters import LAGS, LAGS_AHEAD
+from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats
+
+MAX_DELAY = 12
+"""Samples either way from where each filter correlates best with its own input."""
+_RC_S = np.geomspace(0.004, 0.16, 12)
+_L_OVER_R_S = np.geomspace(0.006, 0.12, 10)
+_AMPLIFICATIONS = ((0.0, 5.0), (0.25, 4.0), (0.25, 6.0))
+"""Extra gain of the peripheral pulse at its resonance, and that resonance in Hz."""
+_ICP_LAG_S = 0.04
+"""The time constant with which the ICP pulse follows ABP."""
+_HZ = np.arange(0.25, SAMPLE_RATE_HZ / 2, 0.25)
+_PULSE_POWER = 1 / (1 + (_HZ / 3) ** 4) / (1 + (_HZ / 16) ** 8) + 1e-4
+"""Where filters must be right: the spectrum of a low-passed pulse. The floor keeps taps small."""
+
+
+@dataclass(frozen=True)
+class Candidates:
+    rc_s: Floats
+    l_over_r_s: Floats
+    taps: NDArray[np.float32]
+    """Shaped (delays, circuits, lags). Single precision halves the time of a fit."""
+
+
+@lru_cache(maxsize=2)
+def candidates(icp_share: float) -> Candidates:
+    circuits = product(_RC_S, _L_OVER_R_S, _AMPLIFICATIONS)
+    rc, lr, gain, peak_hz = np.array([(rc, lr, *peak) for rc, lr, peak in circuits]).T[..., None]
+    s, peak = 2j * np.pi * _HZ, 2 * np.pi * peak_hz
+    vessel = (1 + s * rc) / (1 + s * lr * (1 + s * rc))
+    amplification = 1 + gain * s * peak / (s**2 + s * peak + peak**2)
+    drive = (1 - icp_share / (1 + s * _ICP_LAG_S)) / (1 - icp_share)
+    responses = vessel * drive / amplification
+
+    # Least squares, since cutting the impulse response short would spoil the slow circuits.
+    lags = np.arange(LAGS) - LAGS_AHEAD
+    sample_delay = np.exp(-s / SAMPLE_RATE_HZ)
+    basis = sample_delay ** lags[:, None]
+    weighted = basis.conj() * _PULSE_POWER
+    design = np.linalg.solve((weighted @ basis.T).real, weighted).T
+    own_delays = lags[(responses @ weighted.T).real.argmax(axis=1)]
+    centred = responses * sample_delay ** -own_delays[:, None]
+    delays = range(-MAX_DELAY, MAX_DELAY + 1)
+    taps = [(centred * sample_delay**delay @ design).real for delay in delays]
+    return Candidates(rc[:, 0], lr[:, 0], np.array(taps, np.float32))
