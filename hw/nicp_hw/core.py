@@ -1,44 +1,94 @@
-"""The whole core: the datapath, the rings, and the bus."""
+"""The whole core: the datapath, the peripherals, the rings, and the bus."""
 
 from collections.abc import Sequence
 
-from amaranth import Cat, Module
+from amaranth import Module, Value
 from amaranth.lib import stream, wiring
-from amaranth.lib.wiring import Out, connect, flipped
+from amaranth.lib.wiring import In, Out, connect, flipped
 
 from nicp.fabric.parameters import Timing
-from nicp.fabric.records import BEATS, ONSETS, RINGS, SAMPLES, Ring
-from nicp.fabric.registers import ADC_CONFIG_REGISTERS, CORE_ID, CORE_VERSION, channel_register
-from nicp.fabric.samples import PULSED, SAMPLE_BITS, Channel
+from nicp.fabric.records import BEATS, ONSETS, RINGS, SAMPLES, SERIAL, Ring
+from nicp.fabric.registers import CORE_ID, CORE_VERSION, DAC_DEPTH
+from nicp.fabric.serial import PORTS
+from nicp_hw import controls
 from nicp_hw.accumulator import Accumulator
 from nicp_hw.address_map import AddressMap
 from nicp_hw.axi_lite import AXI_LITE, AxiLiteSlave, forward_axi
+from nicp_hw.command_queue import CommandQueue
 from nicp_hw.delay_lines import DelayLines
 from nicp_hw.front_end import FrontEnd
+from nicp_hw.front_panel import PANEL_PINS, FrontPanel
 from nicp_hw.lowpass import LowPass
 from nicp_hw.onsets import Onsets
 from nicp_hw.ring import RecordRing
 from nicp_hw.sample_tap import SampleTap
+from nicp_hw.serial_ports import LINES_IDLE, SerialPorts
+from nicp_hw.sigma_delta import DUTIES, SigmaDelta
+from nicp_hw.ticker import Ticker
 from nicp_hw.xadc import DRP
 
 LATENCY_CLOCKS = 680
 """The most clocks from a sample at the input switch to the last word of any record it completes."""
+DIGITAL_PINS = {
+    "serial_rx": In(len(PORTS), init=LINES_IDLE),
+    "dac": Out(DUTIES.length),
+    **PANEL_PINS,
+}
+_DAC_MAX_HZ = 3.125e6
+"""Faster, and the pins' unequal rise and fall would bend the DACs' line."""
+
+
+def forward_pins(
+    m: Module, outer: wiring.Component, inner: wiring.Component, pins: dict[str, wiring.Member]
+) -> None:
+    """Bring these ports of `inner` out to those of `outer`."""
+    for name, member in pins.items():
+        outside, inside = getattr(outer, name), getattr(inner, name)
+        m.d.comb += inside.eq(outside) if member.flow == In else outside.eq(inside)
 
 
 class Core(wiring.Component):
     """Vendor-neutral: the XADC primitive connects to `drp` from outside.
 
-    front end -> sample tap -> low-pass -> onsets -> delay lines -> accumulator
-                     |                       |                          |
-                samples ring            onsets ring                 beats ring
+    front end -> sample tap -> low-pass -> onsets -> delay lines -> accumulator    serial ports
+                     |                       |                          |               |
+                samples ring            onsets ring                 beats ring     serial ring
     """
 
     def __init__(self, timing: Timing, rings: Sequence[Ring] = RINGS) -> None:
         self._timing, self._rings = timing, rings
-        super().__init__({**AXI_LITE, "drp": Out(DRP)})
+        super().__init__({**AXI_LITE, "drp": Out(DRP), **DIGITAL_PINS})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        registers = self._add_bus(m)
+        next_sample, writers = self._add_datapath(m, registers)
+        writers[SERIAL.name] = self._add_serial_ports(m, registers, next_sample)
+        for ring in self._rings:
+            store = RecordRing(slots=ring.slots, words=ring.words)
+            m.submodules[f"{ring.name}_ring"] = store
+            connect(m, writers[ring.name], store.i)
+            controls.control_ring(m, registers, ring.name, store)
+        self._add_panel_and_generator(m, registers)
+        return m
+
+    def _add_bus(self, m: Module) -> AddressMap:
+        m.submodules.slave = slave = AxiLiteSlave()
+        m.submodules.registers = registers = AddressMap(self._rings)
+        connect(m, slave.bus, registers.bus)
+        forward_axi(m, self, slave)
+        m.d.comb += [
+            registers.id.eq(CORE_ID),
+            registers.version.eq(CORE_VERSION),
+            registers.adc_divider.eq(self._timing.adc_divider),
+            registers.decimation.eq(self._timing.decimation),
+        ]
+        return registers
+
+    def _add_datapath(
+        self, m: Module, registers: AddressMap
+    ) -> tuple[Value, dict[str, stream.Interface]]:
+        """Returns the number of the next sample, and the words for each ring."""
         m.submodules.front_end = front_end = FrontEnd(self._timing)
         m.submodules.sample_tap = sample_tap = SampleTap()
         m.submodules.lowpass = lowpass = LowPass()
@@ -51,73 +101,30 @@ class Core(wiring.Component):
         connect(m, lowpass.o, onsets.i)
         connect(m, onsets.o, delay_lines.i)
         connect(m, delay_lines.o, accumulator.i)
-
-        registers = self._add_bus(m)
-        m.d.comb += [
-            registers.id.eq(CORE_ID),
-            registers.version.eq(CORE_VERSION),
-            registers.adc_divider.eq(self._timing.adc_divider),
-            registers.decimation.eq(self._timing.decimation),
-            registers.samples_done.eq(accumulator.samples_done),
-        ]
-        _control_front_end(m, registers, front_end)
-        _control_delay_lines(m, registers, delay_lines)
-        writers = {
+        m.d.comb += registers.samples_done.eq(accumulator.samples_done)
+        controls.control_front_end(m, registers, front_end)
+        controls.control_delay_lines(m, registers, delay_lines)
+        return sample_tap.count, {
             SAMPLES.name: sample_tap.words,
             ONSETS.name: onsets.words,
             BEATS.name: accumulator.words,
         }
-        for ring in self._rings:
-            _add_ring(m, registers, ring, writers[ring.name])
-        return m
 
-    def _add_bus(self, m: Module) -> AddressMap:
-        m.submodules.slave = slave = AxiLiteSlave()
-        m.submodules.registers = registers = AddressMap(self._rings)
-        connect(m, slave.bus, registers.bus)
-        forward_axi(m, self, slave)
-        return registers
+    def _add_serial_ports(
+        self, m: Module, registers: AddressMap, next_sample: Value
+    ) -> stream.Interface:
+        m.submodules.serial_ports = ports = SerialPorts(self._timing)
+        m.d.comb += [ports.rx.eq(self.serial_rx), ports.sample.eq(next_sample)]
+        controls.control_serial_ports(m, registers, ports)
+        return ports.words
 
-
-def _control_front_end(m: Module, registers: AddressMap, front_end: FrontEnd) -> None:
-    reader, scaler = front_end.reader, front_end.scaler
-    m.d.comb += [
-        front_end.input.eq(registers.input),
-        front_end.inject.valid.eq(registers.inject_flags_strobe),
-        registers.inject_dropped.eq(front_end.inject_dropped),
-        scaler.enabled.eq(registers.adc_channels),
-        registers.adc_scans.eq(reader.scans),
-        registers.adc_dropped.eq(scaler.dropped),
-    ]
-    for address, word in zip(ADC_CONFIG_REGISTERS, reader.configuration, strict=True):
-        m.d.comb += getattr(registers, f"adc_config_{address:x}").eq(word)
-    injected = Cat(registers.inject_low, registers.inject_high)
-    for at, channel in enumerate(Channel):
-        sample = front_end.inject.payload[at]
-        m.d.comb += [
-            scaler.gains[at].eq(getattr(registers, channel_register("gain", channel))),
-            scaler.offsets[at].eq(getattr(registers, channel_register("offset", channel))),
-            sample.value.eq(injected.word_select(at, SAMPLE_BITS)),
-            sample.missing.eq(registers.inject_flags[at]),
-            sample.clipped.eq(registers.inject_flags[16 + at]),
-        ]
-
-
-def _control_delay_lines(m: Module, registers: AddressMap, delay_lines: DelayLines) -> None:
-    setting = delay_lines.setting
-    delays = (getattr(registers, channel_register("delay", channel)) for channel in PULSED)
-    m.d.comb += [
-        setting.payload.delays.eq(Cat(delays)),
-        setting.payload.at_sample.eq(registers.delay_at),
-        setting.valid.eq(registers.delay_at_strobe),
-        registers.delay_applied_at.eq(delay_lines.applied_at),
-    ]
-
-
-def _add_ring(m: Module, registers: AddressMap, ring: Ring, words: stream.Interface) -> None:
-    m.submodules[f"{ring.name}_ring"] = store = RecordRing(slots=ring.slots, words=ring.words)
-    connect(m, words, store.i)
-    for name in ("released", "address"):
-        m.d.comb += getattr(store, name).eq(getattr(registers, f"{ring.name}_{name}"))
-    for name in ("written", "dropped", "data"):
-        m.d.comb += getattr(registers, f"{ring.name}_{name}").eq(getattr(store, name))
+    def _add_panel_and_generator(self, m: Module, registers: AddressMap) -> None:
+        m.submodules.sample_period = period = Ticker(self._timing.clocks_per_sample)
+        m.submodules.front_panel = panel = FrontPanel(self._timing)
+        m.submodules.dac_queue = queue = CommandQueue(DUTIES, DAC_DEPTH)
+        m.submodules.sigma_delta = dac = SigmaDelta(self._timing.clocks_per_cycle(_DAC_MAX_HZ))
+        connect(m, queue.o, dac.i)
+        m.d.comb += [panel.tick.eq(period.tick), dac.tick.eq(period.tick), self.dac.eq(dac.pins)]
+        forward_pins(m, self, panel, PANEL_PINS)
+        controls.control_front_panel(m, registers, panel)
+        controls.control_generator(m, registers, queue, dac)

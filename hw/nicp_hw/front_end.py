@@ -1,11 +1,12 @@
 """Where samples come from: the XADC, or software."""
 
 from amaranth import Module
-from amaranth.lib import fifo, stream, wiring
+from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect, flipped
 
 from nicp.fabric.parameters import Timing
 from nicp.fabric.registers import INJECT_DEPTH, Input
+from nicp_hw.command_queue import CommandQueue
 from nicp_hw.decimator import Decimator
 from nicp_hw.layouts import FRAME
 from nicp_hw.scaler import Scaler
@@ -36,22 +37,20 @@ class FrontEnd(wiring.Component):
         m.submodules.reader = self.reader
         m.submodules.decimator = self.decimator
         m.submodules.scaler = self.scaler
-        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=FRAME.size, depth=INJECT_DEPTH + 1)
+        m.submodules.queue = queue = CommandQueue(FRAME, INJECT_DEPTH)
         connect(m, flipped(self.drp), self.reader.drp)
         connect(m, self.reader.o, self.decimator.i)
         connect(m, self.decimator.o, self.scaler.i)
 
-        has_room = queue.level < INJECT_DEPTH
-        m.d.comb += queue.w_stream.payload.eq(self.inject.payload)
-        m.d.comb += queue.w_stream.valid.eq(self.inject.valid & has_room)
-        with m.If(self.inject.valid & ~has_room):
+        connect(m, flipped(self.inject), queue.i)
+        with m.If(queue.refused):
             m.d.sync += self.inject_dropped.eq(self.inject_dropped + 1)
 
         # A register after the switch keeps an offer steady even if `input` changes under it.
         m.d.comb += self.scaler.o.ready.eq(self.input != Input.ADC)
         with m.If(self.o.valid):
             m.d.sync += self.o.valid.eq(~self.o.ready)
-        for choice, source in ((Input.ADC, self.scaler.o), (Input.INJECTED, queue.r_stream)):
+        for choice, source in ((Input.ADC, self.scaler.o), (Input.INJECTED, queue.o)):
             with m.If(~self.o.valid & (self.input == choice)):
                 m.d.comb += source.ready.eq(1)
                 m.d.sync += [self.o.payload.eq(source.payload), self.o.valid.eq(source.valid)]

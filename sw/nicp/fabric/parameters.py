@@ -3,6 +3,7 @@
 Times are in samples of 8 ms, and levels in counts of 1/64 mmHg or cm/s.
 """
 
+import math
 from dataclasses import dataclass
 
 from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ
@@ -29,6 +30,14 @@ class Timing:
     @property
     def clock_hz(self) -> int:
         return self.clocks_per_sample * SAMPLE_RATE_HZ
+
+    def clocks_per_bit(self, baud: int) -> int:
+        """A simulation's clock is too slow for 115200 baud, so there all rates shrink alike."""
+        return round(max(self.clock_hz, 8 * 115_200) / baud)
+
+    def clocks_per_cycle(self, at_most_hz: float) -> int:
+        """The shortest period, in clocks, that is no faster than this."""
+        return math.ceil(self.clock_hz / at_most_hz)
 
 
 BOARD_TIMING = Timing(adc_divider=5, decimation=1250)

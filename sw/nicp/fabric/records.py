@@ -97,7 +97,17 @@ _BEAT_TAIL = (
 )
 BEATS = Ring("beats", base=0xC0000, slots=128, fields=BEAT_HEAD + _BEAT_TAIL)
 
-RINGS = (SAMPLES, ONSETS, BEATS)
+SERIAL = Ring(
+    "serial",
+    base=0x100000,
+    slots=32768,
+    fields=(
+        Field("index", "u4", "The sample that was next when the frame ended"),
+        Field("reading", "i4", "Signed value in bits 31:12, port in 11:8, sequence number in 7:0"),
+    ),
+)
+
+RINGS = (SAMPLES, ONSETS, BEATS, SERIAL)
 RING_WINDOW_BYTES = 0x40000
 
 _CHANNEL_BITS = 1 << np.arange(CHANNELS)

@@ -6,6 +6,7 @@ from enum import Enum, IntEnum
 from nicp.fabric.parameters import GAIN_BITS, MAX_DELAY, OFFSET_BITS
 from nicp.fabric.records import RINGS
 from nicp.fabric.samples import CHANNELS, PULSED, Channel
+from nicp.fabric.serial import PORTS
 
 CORE_ID = int.from_bytes(b"nICP", "big")
 CORE_VERSION = 1
@@ -15,6 +16,8 @@ CORE_VLNV = f"xilinx.com:module_ref:{CORE_NAME}:1.0"
 BASE_ADDRESS = 0x43C0_0000
 ADDRESS_BITS = 21
 INJECT_DEPTH = 256
+LCD_DEPTH = 1024
+DAC_DEPTH = 512
 ADC_CONFIG_REGISTERS = (0x40, 0x41, 0x42)
 
 
@@ -110,7 +113,36 @@ _RINGS = [
     )
 ]
 
-REGISTERS = {
-    register.name: register for register in (*_IDENTITY, *_ADC, *_INJECTION, *_DELAY, *_RINGS)
-}
+_SERIAL = _block(
+    0x180,
+    ("serial_ports", _W, len(PORTS), "Bit n enables port n"),
+    *((f"serial_bad_{port.number}", _R, 16, "Bad frames, dropped; it wraps") for port in PORTS),
+)
+_PANEL = _block(
+    0x1C0,
+    ("leds", _W, 2, "Bit 0 lights the lock LED and bit 1 the alarm LED"),
+    ("pause_presses", _R, 8, "Presses of the first button; it wraps"),
+    ("event_presses", _R, 8, "Presses of the second button; it wraps"),
+    ("watchdog", _C, 12, "Trips after this many times 8 ms, unless written again; 0 disarms it"),
+    ("watchdog_trips", _R, 8, "Times that it has lit the alarm LED and blanked the LCD; it wraps"),
+    ("lcd_control", _W, 2, "Bit 0 lets the LCD out of reset, and bit 1 lights it"),
+    (
+        "lcd_send",
+        _C,
+        32,
+        "Queues the byte in bits 23:16, and with bit 24 the two below it; "
+        "bit 25 marks them as data, and they are sent again as many times as bits 31:26 say",
+    ),
+    ("lcd_queued", _R, LCD_DEPTH.bit_length(), f"Entries not yet sent, of {LCD_DEPTH} at most"),
+)
+_GENERATOR = _block(
+    0x200,
+    ("dac_low", _W, 32, "ABP's duty in the low half and CBFV's in the high, in 1/65536"),
+    ("dac_send", _C, 16, "ICP's duty; queues the three for one sample period"),
+    ("dac_queued", _R, DAC_DEPTH.bit_length(), f"Samples not yet played, of {DAC_DEPTH} at most"),
+    ("dac_run_outs", _R, 8, "Times that the queue ran out and the pins went to 0 V; it wraps"),
+)
+
+_BLOCKS = (_IDENTITY, _ADC, _INJECTION, _DELAY, _RINGS, _SERIAL, _PANEL, _GENERATOR)
+REGISTERS = {register.name: register for block in _BLOCKS for register in block}
 REGISTER_WINDOW_BYTES = 0x400

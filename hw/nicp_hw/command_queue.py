@@ -1,0 +1,37 @@
+"""A queue that software fills through a command register."""
+
+from amaranth import Module, Shape
+from amaranth.hdl import ShapeLike
+from amaranth.lib import fifo, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+
+class CommandQueue(wiring.Component):
+    """The bus cannot wait, so an entry that finds `depth` waiting is `refused`."""
+
+    def __init__(self, shape: ShapeLike, depth: int) -> None:
+        self._width, self._depth = Shape.cast(shape).width, depth
+        super().__init__(
+            {
+                "i": In(stream.Signature(shape, always_ready=True)),
+                "o": Out(stream.Signature(shape)),
+                "level": Out(range(depth + 1)),
+                "refused": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        # Its output register holds one entry, so that its memory has `depth`.
+        m.submodules.store = store = fifo.SyncFIFOBuffered(width=self._width, depth=self._depth + 1)
+        full = store.level == self._depth
+        m.d.comb += [
+            store.w_stream.payload.eq(self.i.payload),
+            store.w_stream.valid.eq(self.i.valid & ~full),
+            self.refused.eq(self.i.valid & full),
+            self.level.eq(store.level),
+            self.o.payload.eq(store.r_stream.payload),
+            self.o.valid.eq(store.r_stream.valid),
+            store.r_stream.ready.eq(self.o.ready),
+        ]
+        return m

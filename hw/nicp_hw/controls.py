@@ -1,0 +1,92 @@
+"""Joins each register to the block that it sets or reports on."""
+
+from amaranth import Cat, Module
+
+from nicp.fabric.registers import ADC_CONFIG_REGISTERS, channel_register
+from nicp.fabric.samples import PULSED, SAMPLE_BITS, Channel
+from nicp_hw.address_map import AddressMap
+from nicp_hw.command_queue import CommandQueue
+from nicp_hw.delay_lines import DelayLines
+from nicp_hw.front_end import FrontEnd
+from nicp_hw.front_panel import FrontPanel
+from nicp_hw.ring import RecordRing
+from nicp_hw.serial_ports import SerialPorts
+from nicp_hw.sigma_delta import SigmaDelta
+
+_HEARTBEAT_BIT = 6
+"""Of the count of samples: the LED blinks about once a second while they flow."""
+
+
+def control_front_end(m: Module, registers: AddressMap, front_end: FrontEnd) -> None:
+    reader, scaler = front_end.reader, front_end.scaler
+    m.d.comb += [
+        front_end.input.eq(registers.input),
+        front_end.inject.valid.eq(registers.inject_flags_strobe),
+        registers.inject_dropped.eq(front_end.inject_dropped),
+        scaler.enabled.eq(registers.adc_channels),
+        registers.adc_scans.eq(reader.scans),
+        registers.adc_dropped.eq(scaler.dropped),
+    ]
+    for address, word in zip(ADC_CONFIG_REGISTERS, reader.configuration, strict=True):
+        m.d.comb += getattr(registers, f"adc_config_{address:x}").eq(word)
+    injected = Cat(registers.inject_low, registers.inject_high)
+    for at, channel in enumerate(Channel):
+        sample = front_end.inject.payload[at]
+        m.d.comb += [
+            scaler.gains[at].eq(getattr(registers, channel_register("gain", channel))),
+            scaler.offsets[at].eq(getattr(registers, channel_register("offset", channel))),
+            sample.value.eq(injected.word_select(at, SAMPLE_BITS)),
+            sample.missing.eq(registers.inject_flags[at]),
+            sample.clipped.eq(registers.inject_flags[16 + at]),
+        ]
+
+
+def control_delay_lines(m: Module, registers: AddressMap, delay_lines: DelayLines) -> None:
+    setting = delay_lines.setting
+    delays = (getattr(registers, channel_register("delay", channel)) for channel in PULSED)
+    m.d.comb += [
+        setting.payload.delays.eq(Cat(delays)),
+        setting.payload.at_sample.eq(registers.delay_at),
+        setting.valid.eq(registers.delay_at_strobe),
+        registers.delay_applied_at.eq(delay_lines.applied_at),
+    ]
+
+
+def control_ring(m: Module, registers: AddressMap, name: str, ring: RecordRing) -> None:
+    for port in ("released", "address"):
+        m.d.comb += getattr(ring, port).eq(getattr(registers, f"{name}_{port}"))
+    for port in ("written", "dropped", "data"):
+        m.d.comb += getattr(registers, f"{name}_{port}").eq(getattr(ring, port))
+
+
+def control_serial_ports(m: Module, registers: AddressMap, ports: SerialPorts) -> None:
+    m.d.comb += ports.enabled.eq(registers.serial_ports)
+    for number, bad in enumerate(ports.bad):
+        m.d.comb += getattr(registers, f"serial_bad_{number}").eq(bad)
+
+
+def control_front_panel(m: Module, registers: AddressMap, panel: FrontPanel) -> None:
+    m.d.comb += [
+        panel.heartbeat.eq(registers.samples_done[_HEARTBEAT_BIT]),
+        Cat(panel.lock, panel.alarm).eq(registers.leds),
+        Cat(panel.lcd_awake, panel.lcd_lit).eq(registers.lcd_control),
+        registers.pause_presses.eq(panel.pause.presses),
+        registers.event_presses.eq(panel.event.presses),
+        panel.watchdog.feed.payload.eq(registers.watchdog),
+        panel.watchdog.feed.valid.eq(registers.watchdog_strobe),
+        registers.watchdog_trips.eq(panel.watchdog.trips),
+        panel.queue.i.payload.eq(registers.lcd_send),
+        panel.queue.i.valid.eq(registers.lcd_send_strobe),
+        registers.lcd_queued.eq(panel.queue.level),
+    ]
+
+
+def control_generator(
+    m: Module, registers: AddressMap, queue: CommandQueue, dac: SigmaDelta
+) -> None:
+    m.d.comb += [
+        queue.i.payload.eq(Cat(registers.dac_low, registers.dac_send)),
+        queue.i.valid.eq(registers.dac_send_strobe),
+        registers.dac_queued.eq(queue.level),
+        registers.dac_run_outs.eq(dac.run_outs),
+    ]

@@ -1,0 +1,42 @@
+"""The signal generator: three sigma-delta DACs that play a queue of samples."""
+
+from amaranth import Cat, Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from nicp_hw.ticker import Ticker
+
+DUTIES = data.ArrayLayout(16, 3)
+"""ABP, CBFV and ICP: the share of the time that each pin is high, in 1/65536."""
+
+
+class SigmaDelta(wiring.Component):
+    """Takes one sample at each `tick` and holds it. First order: a pin is an accumulator's carry.
+
+    With nothing to take the pins go low, and not on with an old level; `run_outs` counts that.
+    """
+
+    tick: In(1)
+    i: In(stream.Signature(DUTIES))
+    pins: Out(DUTIES.length)
+    run_outs: Out(8)
+
+    def __init__(self, clocks_per_step: int) -> None:
+        self._clocks_per_step = clocks_per_step
+        super().__init__()
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.step = step = Ticker(self._clocks_per_step)
+        duties, playing = Signal(DUTIES), Signal()
+        m.d.comb += self.i.ready.eq(self.tick)
+        with m.If(self.tick):
+            m.d.sync += [duties.eq(0), playing.eq(self.i.valid)]
+            m.d.sync += self.run_outs.eq(self.run_outs + (playing & ~self.i.valid))
+            with m.If(self.i.valid):
+                m.d.sync += duties.eq(self.i.payload)
+        with m.If(step.tick):
+            for at, (duty, pin) in enumerate(zip(duties, self.pins, strict=True)):
+                error = Signal.like(duty, name=f"error_{at}")
+                m.d.sync += Cat(error, pin).eq(error + duty)
+        return m
