@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.registers import ADDRESS_BITS
+from nicp_hw.ports import forward
 
 AXI_LITE = {
     f"s_axi_{name}": member
@@ -48,9 +49,7 @@ BUS = wiring.Signature(
 
 def forward_axi(m: Module, outer: wiring.Component, inner: wiring.Component) -> None:
     """Bring the AXI ports of `inner` out to those of `outer`."""
-    for name, member in AXI_LITE.items():
-        outside, inside = getattr(outer, name), getattr(inner, name)
-        m.d.comb += inside.eq(outside) if member.flow == In else outside.eq(inside)
+    forward(m, outer, inner, AXI_LITE)
 
 
 class AxiLiteSlave(wiring.Component):

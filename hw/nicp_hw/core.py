@@ -20,6 +20,7 @@ from nicp_hw.front_end import FrontEnd
 from nicp_hw.front_panel import PANEL_PINS, FrontPanel
 from nicp_hw.lowpass import LowPass
 from nicp_hw.onsets import Onsets
+from nicp_hw.ports import forward
 from nicp_hw.ring import RecordRing
 from nicp_hw.sample_tap import SampleTap
 from nicp_hw.serial_ports import LINES_IDLE, SerialPorts
@@ -36,15 +37,6 @@ DIGITAL_PINS = {
 }
 _DAC_MAX_HZ = 3.125e6
 """Faster, and the pins' unequal rise and fall would bend the DACs' line."""
-
-
-def forward_pins(
-    m: Module, outer: wiring.Component, inner: wiring.Component, pins: dict[str, wiring.Member]
-) -> None:
-    """Bring these ports of `inner` out to those of `outer`."""
-    for name, member in pins.items():
-        outside, inside = getattr(outer, name), getattr(inner, name)
-        m.d.comb += inside.eq(outside) if member.flow == In else outside.eq(inside)
 
 
 class Core(wiring.Component):
@@ -125,6 +117,6 @@ class Core(wiring.Component):
         m.submodules.sigma_delta = dac = SigmaDelta(self._timing.clocks_per_cycle(_DAC_MAX_HZ))
         connect(m, queue.o, dac.i)
         m.d.comb += [panel.tick.eq(period.tick), dac.tick.eq(period.tick), self.dac.eq(dac.pins)]
-        forward_pins(m, self, panel, PANEL_PINS)
+        forward(m, self, panel, PANEL_PINS)
         controls.control_front_panel(m, registers, panel)
         controls.control_generator(m, registers, queue, dac)

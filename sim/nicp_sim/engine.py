@@ -8,6 +8,7 @@ from pynq import Device
 from nicp.engines.overlay import OverlayEngine
 from nicp.fabric.parameters import SIMULATION_TIMING, Timing
 from nicp.fabric.samples import Floats
+from nicp.fabric.serial import PORTS, Readings
 from nicp_hw.hwh import hardware_handoff
 from nicp_sim.device import VerilatorDevice
 
@@ -30,5 +31,10 @@ class GatewareEngine(OverlayEngine):
     def now_s(self) -> float:
         return self.device.harness.clocks / self.timing.clock_hz
 
-    def drive_pins(self, volts: Floats) -> None:
-        self.device.harness.play(volts)
+    def drive_pins(self, volts: Floats, readings: Readings | None = None) -> None:
+        harness = self.device.harness
+        if readings:
+            columns = readings.samples.tolist(), readings.ports.tolist(), readings.counts.tolist()
+            for row, port, count in zip(*columns, strict=True):
+                harness.send(port, row, PORTS[port].frame(count))
+        harness.play(volts)

@@ -1,7 +1,9 @@
-// The verilated board as a C library: a clock, an AXI4-Lite master, and a player for the pins.
+// The verilated board as a C library: a clock, an AXI4-Lite master, and players for the pins.
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
+#include <vector>
 
 #include "Vtop.h"
 
@@ -9,26 +11,67 @@ namespace {
 
 constexpr int kBusTimeoutClocks = 64;
 
+// One sensor's transmitter. A byte waits for its row of the analog pins, and for those before it.
+struct SerialLine {
+    struct Byte {
+        uint64_t row;
+        uint8_t data;
+    };
+    uint32_t clocks_per_bit;
+    std::deque<Byte> waiting;
+    uint32_t bits = 0;  // The one on the line first; the stop bit is the highest that is set.
+    uint64_t bit_ends_at = 0;
+
+    bool level(uint64_t clock, uint64_t rows_begun) {
+        if (bits && clock >= bit_ends_at) {
+            bits >>= 1;
+            bit_ends_at = clock + clocks_per_bit;
+        }
+        if (!bits && !waiting.empty() && waiting.front().row < rows_begun) {
+            bits = 1 << 9 | waiting.front().data << 1;
+            waiting.pop_front();
+            bit_ends_at = clock + clocks_per_bit;
+        }
+        return !bits || bits & 1;
+    }
+};
+
 struct Board {
     VerilatedContext context;
     Vtop top{&context};
     uint64_t clocks = 0;
     uint32_t clocks_per_row;
     uint32_t clocks_left_in_row = 0;
+    uint64_t rows_begun = 0;
     std::deque<uint64_t> rows;
+    std::vector<SerialLine> lines;
+    uint64_t lines_steady_until = 0;
 
     void tick() {
         if (clocks_left_in_row == 0 && !rows.empty()) {
             top.analog_pins = rows.front();
             rows.pop_front();
+            rows_begun++;
             clocks_left_in_row = clocks_per_row;
+            lines_steady_until = clocks;
         }
         clocks_left_in_row -= clocks_left_in_row != 0;
+        if (clocks >= lines_steady_until) drive_lines();
         top.clk = 0;
         top.eval();
         top.clk = 1;
         top.eval();
         clocks++;
+    }
+
+    void drive_lines() {
+        top.serial_rx = 0;
+        lines_steady_until = UINT64_MAX;
+        for (size_t port = 0; port < lines.size(); port++) {
+            SerialLine &line = lines[port];
+            top.serial_rx |= line.level(clocks, rows_begun) << port;
+            if (line.bits) lines_steady_until = std::min(lines_steady_until, line.bit_ends_at);
+        }
     }
 };
 
@@ -36,9 +79,10 @@ struct Board {
 
 extern "C" {
 
-Board *board_open(uint32_t clocks_per_row) {
+Board *board_open(uint32_t clocks_per_row, const uint32_t *clocks_per_bit, uint32_t ports) {
     auto *board = new Board;
     board->clocks_per_row = clocks_per_row;
+    for (uint32_t port = 0; port < ports; port++) board->lines.push_back({clocks_per_bit[port]});
     board->top.s_axi_bready = board->top.s_axi_rready = 1;
     board->top.rst = 1;
     board->tick();
@@ -58,6 +102,11 @@ void board_run(Board *board, uint64_t clocks) {
 void board_play(Board *board, const uint64_t *rows, uint32_t count, uint32_t lead) {
     board->rows.insert(board->rows.end(), rows, rows + count);
     while (board->rows.size() > lead) board->tick();
+}
+
+void board_send(Board *board, uint32_t port, uint64_t row, const uint8_t *bytes, uint32_t count) {
+    while (count--) board->lines[port].waiting.push_back({row, *bytes++});
+    board->lines_steady_until = board->clocks;
 }
 
 // The slave's outputs come from registers, so they can be read before the edge. -1: no answer.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import sys
 import weakref
-from ctypes import c_int64, c_uint32, c_uint64, c_void_p
+from ctypes import c_char_p, c_int64, c_uint32, c_uint64, c_void_p
 from functools import cache
 from pathlib import Path
 
@@ -14,16 +14,18 @@ import numpy as np
 from nicp.errors import NicpError
 from nicp.fabric.parameters import ADC_FULL_SCALE_V, Timing
 from nicp.fabric.samples import Floats
+from nicp.fabric.serial import PORTS
 from nicp_sim.verilate import cached, compile_model, gateware_sources, to_verilog
 
 _HERE = Path(__file__).parent
 _SOURCES = ("harness.cpp", "simulated_board.py", "xadc_model.py")
 _FUNCTIONS = {
-    "board_open": (c_void_p, [c_uint32]),
+    "board_open": (c_void_p, [c_uint32, c_void_p, c_uint32]),
     "board_close": (None, [c_void_p]),
     "board_clocks": (c_uint64, [c_void_p]),
     "board_run": (None, [c_void_p, c_uint64]),
     "board_play": (None, [c_void_p, c_void_p, c_uint32, c_uint32]),
+    "board_send": (None, [c_void_p, c_uint32, c_uint64, c_char_p, c_uint32]),
     "board_read": (c_int64, [c_void_p, c_uint32]),
     "board_write": (c_int64, [c_void_p, c_uint32, c_uint32]),
 }
@@ -71,7 +73,8 @@ class Harness:
 
     def __init__(self, timing: Timing) -> None:
         self._library = _library(timing)
-        self._board = self._library.board_open(timing.clocks_per_sample)
+        bits = np.array([timing.clocks_per_bit(port.baud) for port in PORTS], np.uint32)
+        self._board = self._library.board_open(timing.clocks_per_sample, bits.ctypes, len(bits))
         weakref.finalize(self, self._library.board_close, self._board)
 
     @property
@@ -85,6 +88,10 @@ class Harness:
         """Hold each row on the analog pins for one sample. The last `PIN_LEAD` stay queued."""
         rows = pin_levels(volts)
         self._library.board_play(self._board, rows.ctypes.data, len(rows), PIN_LEAD)
+
+    def send(self, port: int, row: int, data: bytes) -> None:
+        """Put bytes on a serial pin, once that row has reached the analog pins."""
+        self._library.board_send(self._board, port, row, data, len(data))
 
     def read(self, offset: int) -> int:
         return _answered(self._library.board_read(self._board, offset), offset)

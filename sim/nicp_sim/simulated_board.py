@@ -6,21 +6,22 @@ from amaranth.lib.wiring import In, connect
 
 from nicp.fabric.analog import xadc_configuration
 from nicp.fabric.parameters import Timing
-from nicp_hw.axi_lite import AXI_LITE, forward_axi
-from nicp_hw.core import Core
+from nicp_hw.axi_lite import AXI_LITE
+from nicp_hw.core import DIGITAL_PINS, Core
+from nicp_hw.ports import forward
 from nicp_sim.xadc_model import PIN_LEVELS, XadcModel
 
 
 class SimulatedBoard(wiring.Component):
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
-        super().__init__({**AXI_LITE, "analog_pins": In(PIN_LEVELS)})
+        super().__init__({**AXI_LITE, **DIGITAL_PINS, "analog_pins": In(PIN_LEVELS)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.core = core = Core(self._timing)
         m.submodules.xadc = xadc = XadcModel(xadc_configuration(self._timing))
         connect(m, core.drp, xadc.drp)
-        forward_axi(m, self, core)
+        forward(m, self, core, AXI_LITE | DIGITAL_PINS)
         m.d.comb += xadc.pins.eq(self.analog_pins)
         return m

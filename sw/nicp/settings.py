@@ -12,6 +12,7 @@ from nicp.estimators.pulse import PulseShape
 from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.samples import SAMPLE_RATE_HZ
 from nicp.limits import DEFAULT_LIMITS, Limit
+from nicp.sensors import Sensor, check_sensors
 
 MAX_SPAN = 3600
 MIN_WINDOW = 5
@@ -89,6 +90,8 @@ class Settings:
     index_blocks: IndexBlocks = field(default_factory=IndexBlocks)
     inputs: AnalogInputs = field(default_factory=AnalogInputs)
     """Calibration of the analog pins."""
+    sensors: tuple[Sensor, ...] = ()
+    """The serial channels."""
     limits: tuple[Limit, ...] = DEFAULT_LIMITS
     """The patient alarms."""
 
@@ -96,6 +99,7 @@ class Settings:
         if self.method not in METHODS:
             raise NicpError(f"there is no method {self.method!r}: choose {', '.join(METHODS)}")
         _ = self.window_span, self.step_span
+        check_sensors(self.sensors)
         if not (math.isfinite(self.height_cm) and abs(self.height_cm) <= MAX_HEIGHT_CM):
             raise NicpError(
                 f"height_cm is {self.height_cm}: give at most {MAX_HEIGHT_CM} either way"

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
 from nicp.engines import Batch
 from nicp.fabric.samples import Channel, Floats
+from nicp.sensors import Readings, Sensor
 from nicp.settings import Settings
 
 Changes = Sequence[tuple[int, Settings]]
@@ -42,6 +43,10 @@ class Source:
     height_cm: float | None = None
     """Of the head above the ABP transducer, if the source says."""
     started: datetime | None = None
+    sensors: tuple[Sensor, ...] = ()
+    """Its serial channels."""
+    readings: Callable[[int, int], Readings] | None = None
+    """Their frames from one sample up to another, counted from the first block. Ask in order."""
     settings: Settings | None = None
     """Those that a recording began with."""
     changes: Changes = ()

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 from nicp.analysis.pipeline import Pipeline, Update
 from nicp.beats.aligner import NOTICE
-from nicp.engines import Engine
+from nicp.engines import Batch, Engine
+from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.parameters import MAX_BEAT, MAX_LAG, PIPELINE_DELAY
 from nicp.fabric.samples import Floats, Frames
+from nicp.fabric.serial import Readings
 from nicp.settings import Settings
 from nicp.source import Changes, Source
 
@@ -20,31 +23,54 @@ class Instrument:
         self.pipeline = (
             Pipeline(settings, source.excluded_s, source.origin_s) if source else Pipeline(settings)
         )
+        self._ports = [sensor.port for sensor in settings.sensors]
+        self._readings = source.readings if source else None
+        self._samples_sent = 0
 
     def configure(self, settings: Settings) -> None:
         """Apply settings to the beats that close from sample `pipeline.count` on."""
-        self.pipeline.estimation.configure(settings)
+        self.pipeline.configure(settings)
+
+    def start_pins(self, inputs: AnalogInputs) -> None:
+        """Take samples from the analog pins, and frames from the ports that have a sensor."""
+        self.engine.start_adc(inputs)
+        self.engine.start_serial(self._ports)
 
     def poll(self) -> Update:
         """Collect what the fabric has done. Call it every 2 s at least, and 30 s at the worst."""
-        update = self.pipeline.process(self.engine.poll())
-        for change in update.delay_changes:
-            self.engine.set_delays(change.delays, change.at_sample)
-        return update
+        return self._process(self.engine.poll())
+
+    def drive(self, volts: Floats) -> Update:
+        """Put these on the simulated analog pins, and the source's frames on the serial ones."""
+        self.engine.drive_pins(volts, self._next_readings(len(volts)))
+        return self.poll()
 
     def feed(self, block: Floats) -> Iterator[Update]:
         """Inject samples shaped (samples, channels), in pieces that keep every setting on time."""
         frames = Frames.from_physical(block)
         for start in range(0, len(frames), NOTICE):
-            self.engine.inject(frames[start : start + NOTICE])
-            yield self.poll()
+            piece = frames[start : start + NOTICE]
+            self.engine.inject(piece)
+            # The fabric does no arithmetic on serial values, so they need not pass through it.
+            batch = replace(self.engine.poll(), readings=self._next_readings(len(piece)))
+            yield self._process(batch)
 
     def finish(self) -> Iterator[Update]:
         """After the last `feed`, push out the beats that are still in the delay lines."""
-        self.pipeline.last_sample = self.pipeline.count
+        self.pipeline.last_sample, self._readings = self.pipeline.count, None
         for update in self.feed(Frames.absent(PIPELINE_DELAY + MAX_LAG + MAX_BEAT).physical()):
             update.frames = update.frames[:0]
             yield update
+
+    def _next_readings(self, samples: int) -> Readings:
+        first, self._samples_sent = self._samples_sent, self._samples_sent + samples
+        return self._readings(first, self._samples_sent) if self._readings else Readings.none()
+
+    def _process(self, batch: Batch) -> Update:
+        update = self.pipeline.process(batch)
+        for change in update.delay_changes:
+            self.engine.set_delays(change.delays, change.at_sample)
+        return update
 
 
 def run(

@@ -22,6 +22,7 @@ from nicp.engines import Batch
 from nicp.fabric.parameters import LOWPASS_DELAY
 from nicp.fabric.records import Records, unpack_samples, unwrap
 from nicp.fabric.samples import PULSED, SAMPLE_RATE_HZ, Frames
+from nicp.sensors.reference import SerialReference
 from nicp.settings import Settings
 from nicp.status import Status, most_telling
 
@@ -56,6 +57,7 @@ class Pipeline:
         self.last_sample: int | None = None
         """Where the signal ended, once that is known. Later samples only flush the fabric."""
         self.estimation = Estimation(settings, origin_s)
+        self._serial_reference = SerialReference(settings.sensors)
         self._origin_s = origin_s
         self._aligner = Aligner()
         self._decoder = BeatDecoder()
@@ -72,7 +74,12 @@ class Pipeline:
         )
         self._lost: deque[tuple[float, float]] = deque()
 
+    def configure(self, settings: Settings) -> None:
+        self.estimation.configure(settings)
+        self._serial_reference.configure(settings.sensors)
+
     def process(self, batch: Batch) -> Update:
+        self._serial_reference.add(batch.readings)
         update = Update(self.count, self._frames(batch), batch.dropped, batch)
         signals = update.frames.physical()[:, : len(PULSED)]
         onsets = deque(zip(*_indexed(batch.onsets, self.count), strict=True))
@@ -115,6 +122,8 @@ class Pipeline:
             update.estimates += self.estimation.lose_until(end)
             return
         beat, icp_mmhg = decoded
+        if self._serial_reference.port is not None:
+            icp_mmhg = self._serial_reference.mean_mmhg(start, end)
         if beat.start != start:
             beat = replace(beat, start=start, realigned=start > 0)
         abp_status = self._abp_judge.judge(beat)

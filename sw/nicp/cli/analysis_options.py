@@ -61,6 +61,8 @@ def settings_from(args: Namespace, source: Source | None = None) -> Settings:
     settings = load_settings(args.config) if args.config else recorded or Settings()
     if source and source.height_cm is not None:
         settings = replace(settings, height_cm=source.height_cm)
+    if source and not settings.sensors:
+        settings = replace(settings, sensors=source.sensors)
     flags = ("method", "window", "step", "height_cm", "anchor")
     given = {name: getattr(args, name) for name in flags}
     return replace(settings, **{name: value for name, value in given.items() if value is not None})

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
 from nicp.errors import NicpError
 from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.model.delay import Delays
 from nicp.fabric.records import Records
 from nicp.fabric.samples import Floats, Frames
+from nicp.fabric.serial import Readings
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ class Batch:
     beats: Records
     dropped: dict[str, int]
     """Records lost since reset, by the name of the ring or input that lost them."""
+    readings: Readings = field(default_factory=Readings.none)
+    bad_frames: dict[int, int] = field(default_factory=dict)
+    """Serial frames dropped as bad since reset, by port."""
 
 
 class Engine(ABC):
@@ -40,8 +45,16 @@ class Engine(ABC):
         """Take samples from the analog pins."""
         raise NicpError("this engine has no ADC: use --engine board or --engine gateware")
 
-    def drive_pins(self, volts: Floats) -> None:
-        """Hold each row of `volts` on the simulated analog pins for one sample."""
+    def start_serial(self, ports: Collection[int]) -> None:
+        """Take frames from these serial ports, and no others."""
+        raise NicpError("this engine has no serial ports: use --engine board or --engine gateware")
+
+    def drive_pins(self, volts: Floats, readings: Readings | None = None) -> None:
+        """Hold each row of `volts` on the simulated analog pins for one sample.
+
+        Each reading goes to its serial pin as a frame, at the row that its sample number names:
+        rows count from the first that was ever driven.
+        """
         raise NicpError("only the gateware engine has simulated pins: use --engine gateware")
 
     def close(self) -> None:  # noqa: B027 (not every engine holds a resource)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Collection
 from pathlib import Path
 
 from pynq import Overlay
@@ -14,9 +15,20 @@ from nicp.fabric import registers
 from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.model.delay import Delays
 from nicp.fabric.parameters import Timing
-from nicp.fabric.records import BEATS, ONSETS, RINGS, SAMPLES, Records, Ring, pack_samples, unwrap
+from nicp.fabric.records import (
+    BEATS,
+    ONSETS,
+    RINGS,
+    SAMPLES,
+    SERIAL,
+    Records,
+    Ring,
+    pack_samples,
+    unwrap,
+)
 from nicp.fabric.registers import Input, channel_register
 from nicp.fabric.samples import PULSED, Channel, Frames
+from nicp.fabric.serial import Readings
 
 _PATIENCE = 1000
 """Waits without progress after which the fabric counts as stuck."""
@@ -28,6 +40,7 @@ class OverlayEngine(Engine):
         self.driver: CoreDriver = self._find_core(bitstream)
         self.timing = Timing(self.driver.get("adc_divider"), self.driver.get("decimation"))
         self._samples_done = 0
+        self._bad_frames: dict[int, int] = {}
 
     def _find_core(self, bitstream: Path) -> CoreDriver:
         remedy = "build it again with make bitstream"
@@ -84,6 +97,10 @@ class OverlayEngine(Engine):
         self.driver.set("adc_channels", sum(inputs[each].enabled << each for each in Channel))
         self.driver.set("input", Input.ADC)
 
+    def start_serial(self, ports: Collection[int]) -> None:
+        self._bad_frames = {port: self._bad_frames.get(port, 0) for port in ports}
+        self.driver.set("serial_ports", sum(1 << port for port in ports))
+
     def set_delays(self, delays: Delays, at_sample: int) -> None:
         for channel, delay in zip(PULSED, delays, strict=True):
             self.driver.set(channel_register("delay", channel), delay)
@@ -95,7 +112,14 @@ class OverlayEngine(Engine):
         samples, onsets, beats = (self._take(ring, done) for ring in (SAMPLES, ONSETS, BEATS))
         losers = ("adc", "inject", *(ring.name for ring in RINGS))
         dropped = {name: self.driver.get(f"{name}_dropped") for name in losers}
-        return Batch(done, samples, onsets, beats, {k: v for k, v in dropped.items() if v})
+        dropped = {name: count for name, count in dropped.items() if count}
+        if not self._bad_frames:
+            return Batch(done, samples, onsets, beats, dropped)
+        readings = Readings.from_records(self._take(SERIAL, done), done)
+        for port, count in self._bad_frames.items():
+            self._bad_frames[port] += (self.driver.get(f"serial_bad_{port}") - count) % 2**16
+        bad_frames = {port: count for port, count in self._bad_frames.items() if count}
+        return Batch(done, samples, onsets, beats, dropped, readings, bad_frames)
 
     def _take(self, ring: Ring, samples_done: int) -> Records:
         records = self.driver.unread(ring)
@@ -105,3 +129,4 @@ class OverlayEngine(Engine):
 
     def close(self) -> None:
         self.driver.set("input", Input.STOPPED)
+        self.driver.set("serial_ports", 0)

@@ -1,0 +1,15 @@
+"""Flat ports, which keep their names in the Verilog."""
+
+from collections.abc import Mapping
+
+from amaranth import Module
+from amaranth.lib import wiring
+
+
+def forward(
+    m: Module, outer: wiring.Component, inner: wiring.Component, ports: Mapping[str, wiring.Member]
+) -> None:
+    """Bring these ports of `inner` out to those of `outer`."""
+    for name, member in ports.items():
+        outside, inside = getattr(outer, name), getattr(inner, name)
+        m.d.comb += inside.eq(outside) if member.flow == wiring.In else outside.eq(inside)
