@@ -1,12 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
+BOARD ?= pynq-z2
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest
 
 # The arrays are small, and threads would only fight the test workers for the cores.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test lint bench synth formal bitstream
 
 setup: $(VENV)/installed
 
@@ -30,3 +31,13 @@ lint: setup
 
 bench: setup
 	for script in bench/*.py; do $(BIN)/python $$script || exit 1; done
+
+synth: setup
+	$(BIN)/python -m nicp_hw.flows.synth
+
+formal: setup
+	$(BIN)/python -m nicp_hw.flows.formal
+	$(PYTEST) -n auto -q tests/formal/mutants.py
+
+bitstream: setup
+	$(BIN)/python -m nicp_hw.flows.bitstream --board $(BOARD)

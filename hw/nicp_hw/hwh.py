@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from nicp.fabric import registers
 
 # 1000 MHz from the IO PLL, divided by 5 and by 4, is 50 MHz.
-_FCLK_DIVISORS = (5, 4)
+FCLK_DIVISORS = (5, 4)
 _INSTANCE = f"{registers.CORE_NAME}_0"
 _BUS = "ps7_M_AXI_GP0"
 
@@ -44,8 +44,8 @@ def _describe_processor(modules: Element) -> None:
     for clock in range(4):
         for name, value in {
             f"PCW_FPGA_FCLK{clock}_ENABLE": int(clock == 0),
-            f"PCW_FCLK{clock}_PERIPHERAL_DIVISOR0": _FCLK_DIVISORS[0],
-            f"PCW_FCLK{clock}_PERIPHERAL_DIVISOR1": _FCLK_DIVISORS[1],
+            f"PCW_FCLK{clock}_PERIPHERAL_DIVISOR0": FCLK_DIVISORS[0],
+            f"PCW_FCLK{clock}_PERIPHERAL_DIVISOR1": FCLK_DIVISORS[1],
             f"PCW_FCLK{clock}_PERIPHERAL_CLKSRC": "IO PLL",
         }.items():
             SubElement(parameters, "PARAMETER", NAME=name, VALUE=str(value))

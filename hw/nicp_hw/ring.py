@@ -20,6 +20,10 @@ class RecordRing(wiring.Component):
         if slots & (slots - 1) or slots >= 1 << counter_bits:
             raise ValueError(f"slots must be a power of two below 2**{counter_bits}, not {slots}")
         self.slots, self.words = slots, words
+        # The state is named here because the proof refers to it.
+        self.store = memory.Memory(shape=WORD, depth=slots * words, init=[])
+        self._write, self._read = self.store.write_port(), self.store.read_port()
+        self.word, self.keeping = Signal(range(words)), Signal()
         super().__init__(
             {
                 "i": In(stream.Signature(WORD)),
@@ -34,10 +38,9 @@ class RecordRing(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         depth = self.slots * self.words
-        m.submodules.store = store = memory.Memory(shape=WORD, depth=depth, init=[])
-        write, read = store.write_port(), store.read_port()
-        word = Signal(range(self.words))
-        keeping, kept_so_far = Signal(), Signal()
+        m.submodules.store = self.store
+        write, read, word, keeping = self._write, self._read, self.word, self.keeping
+        kept_so_far = Signal()
         unread = Signal.like(self.written)
         last = word == self.words - 1
 

@@ -9,8 +9,8 @@ from nicp.fabric.registers import CORE_VLNV
 BOARD_MARK = Path("/proc/device-tree/chosen/pynq_board")
 """Every PYNQ image names its board here."""
 DEFAULT_BITSTREAM = Path("/usr/local/share/nicp/nicp.bit")
-DESIGN = "nicp_wrapper"
-"""The top module, whose name Vivado writes into the header of the `.bit`."""
+DESIGN = "nicp"
+"""The block design. Vivado writes its wrapper's name into the header of the `.bit`."""
 
 _HEADER_BYTES = 256
 _REBUILD = "copy both nicp.bit and nicp.hwh from one run of make bitstream"
@@ -49,7 +49,7 @@ def find_bitstream() -> Path:
     header = _read(
         bitstream, "copy it there from make bitstream, or set NICP_BITSTREAM", _HEADER_BYTES
     )
-    if bitstream.suffix != ".bit" or f"{DESIGN};".encode() not in header:
+    if bitstream.suffix != ".bit" or f"{DESIGN}_wrapper;".encode() not in header:
         raise NicpError(f"{bitstream}: it is not a .bit file of the design {DESIGN}: {_REBUILD}")
     if CORE_VLNV.encode() not in _read(handoff, _REBUILD):
         raise NicpError(f"{handoff}: it describes no nicp core: {_REBUILD}")

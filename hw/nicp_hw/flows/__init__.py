@@ -1,0 +1,1 @@
+"""From the gateware to a bitstream, to resource and timing figures, and to proofs."""
