@@ -47,7 +47,7 @@ def test_the_record_check_names_the_fault(spoil, message):
 
 
 @pytest.mark.parametrize(
-    ("error", "message"), [([12, 0, 0, 0], "whose ICP is"), ([0, np.nan, 0, 0], "no estimate")]
+    ("error", "message"), [([12, 0, 0, 0], "whose ICP is"), ([0, np.nan, np.nan, 0], "no estimate")]
 )
 def test_the_estimate_check_fails_on_spoilt_input(error, message):
     class Spoilt(ReferenceEngine):

@@ -24,7 +24,6 @@ _REMEDY = "build the bitstream again from this version of nicp, and read its tim
 def known_record() -> Frames:
     """Enough quick beats to go round each ring, then noise beyond full scale, with holes in it."""
     beats = _patient_samples(seconds=160)[::3]
-    beats[:, Channel.CBFV_RIGHT] = 0.8 * np.roll(beats[:, Channel.CBFV], 2)
     random = np.random.default_rng(0)
     noise = random.uniform(-600, 600, (_PIECE, CHANNELS))
     noise[random.random(noise.shape) < 0.01] = np.nan
