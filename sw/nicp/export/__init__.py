@@ -19,20 +19,15 @@ from nicp.export.csv_file import write_csv
 from nicp.export.edf_file import write_edf
 from nicp.export.staging import Stage, staging
 from nicp.export.wfdb_record import prepare_wfdb, write_wfdb
-from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, Channel, Floats
+from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, Floats
 from nicp.files import notes
+from nicp.files.channels import LABELS
 from nicp.files.contents import merged
 from nicp.source import Source
 
 __all__ = ["Export", "Signal", "exporting"]
 
 _WRITERS = {".csv": write_csv, ".edf": write_edf, ".hea": write_wfdb}
-_SIGNALS = {
-    Channel.ABP: Signal("ABP", "mmHg", SAMPLE_RATE_HZ, COUNTS_PER_UNIT),
-    Channel.CBFV: Signal("CBFV", "cm/s", SAMPLE_RATE_HZ, COUNTS_PER_UNIT),
-    Channel.CBFV_RIGHT: Signal("CBFV_right", "cm/s", SAMPLE_RATE_HZ, COUNTS_PER_UNIT),
-    Channel.ICP: Signal("ICP", "mmHg", SAMPLE_RATE_HZ, COUNTS_PER_UNIT),
-}
 
 
 class Export:
@@ -50,7 +45,10 @@ class Export:
 
     def tap(self, source: Source) -> Source:
         """The same source, whose channels and marks are exported as its blocks are read."""
-        spools = {channel: self.add(_SIGNALS[channel]) for channel in sorted(source.channels)}
+        spools = {
+            channel: self.add(Signal(*LABELS[channel], SAMPLE_RATE_HZ, COUNTS_PER_UNIT))
+            for channel in sorted(source.channels)
+        }
 
         def blocks() -> Iterator[Floats]:
             for block in source.blocks:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats
 from nicp.files.contents import Event
+from nicp.files.notes import one_line
 
 _PIECE_S = 120
 _STORED = np.dtype(np.float32)
@@ -99,10 +100,6 @@ class Bundle:
         step = _PIECE_S * SAMPLE_RATE_HZ
         for first in range(0, self.frame_count, step):
             yield first, min(first + step, self.frame_count)
-
-
-def one_line(text: str) -> str:
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
 def in_ascii(text: str) -> str:

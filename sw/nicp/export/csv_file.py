@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nicp.export.bundle import Bundle, Spool, one_line
+from nicp.export.bundle import Bundle, Spool
 from nicp.export.staging import Stage
 from nicp.fabric.samples import SAMPLE_RATE_HZ
 from nicp.files import notes
@@ -57,7 +57,7 @@ def _write_table(
 
 def _text_cell(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from running the text as a formula."""
-    text = one_line(text)
+    text = notes.one_line(text)
     if text.startswith(("=", "+", "-", "@")):
         text = f"'{text}"
     return '"' + text.replace('"', '""') + '"' if any(c in text for c in ',;"|') else text

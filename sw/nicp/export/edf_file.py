@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from nicp.errors import NicpError
-from nicp.export.bundle import Bundle, Spool, cut_to_bytes, in_ascii, one_line
+from nicp.export.bundle import Bundle, Spool, cut_to_bytes, in_ascii
 from nicp.export.staging import Stage
 from nicp.fabric.samples import SAMPLE_MAX, SAMPLE_MIN, SAMPLE_RATE_HZ, Floats
 from nicp.files import notes
@@ -99,7 +99,7 @@ def _annotation_lists(bundle: Bundle, labels: list[str], offset_s: float) -> lis
     by_record: dict[int, list[str]] = defaultdict(list)
     for time_s, duration_s, text in sorted(_annotations(bundle, labels)):
         lasting = f"\x15{_decimal(duration_s)}" if duration_s else ""
-        text = cut_to_bytes(one_line(text), _MAX_ANNOTATION_BYTES)
+        text = cut_to_bytes(notes.one_line(text), _MAX_ANNOTATION_BYTES)
         by_record[min(int(time_s), records - 1)].append(
             f"+{_decimal(offset_s + time_s)}{lasting}\x14{text}\x14\0"
         )

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from nicp.errors import NicpError, import_extra
-from nicp.export.bundle import Bundle, Spool, cut_to_bytes, in_ascii, one_line
+from nicp.export.bundle import Bundle, Spool, cut_to_bytes, in_ascii
 from nicp.export.staging import Stage
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats, Ints
 from nicp.files import notes
@@ -94,7 +94,7 @@ def _write_annotations(bundle: Bundle, target: Path) -> None:
 
 def _note(text: str) -> str:
     """One character a byte, as wfdb stores it: Latin-1 where that will do, else UTF-8."""
-    text = cut_to_bytes(one_line(text), _MAX_NOTE_BYTES)
+    text = cut_to_bytes(notes.one_line(text), _MAX_NOTE_BYTES)
     with suppress(UnicodeEncodeError):
         return text.encode("latin-1").decode("latin-1")
     return text.encode().decode("latin-1")

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from nicp.errors import NicpError
 from nicp.fabric.samples import Flags, Floats
+from nicp.source import Source
 
 MAX_CHANNELS = 512
 MISSING_VALUE = -99999
@@ -56,12 +58,16 @@ class Contents:
     format: str
     tracks: Sequence[Track]
     started: datetime | None = None
+    origin_s: float = 0.0
+    """Where its samples start, if it holds only a part of its record."""
     clock_s: float = 0.0
     """What the file's own clock reads at the first sample: its time column, or the time of day."""
     events: Sequence[Event] = ()
     excluded_s: Sequence[Period] = ()
     height_cm: float | None = None
     remarks: Sequence[str] = ()
+    recorded: Source | None = None
+    """For a nicp recording, the source that replays it exactly."""
 
     @property
     def duration_s(self) -> float:
@@ -78,6 +84,46 @@ def in_pieces(
             yield read(at, min(at + _PIECE, offset + stop))
 
     return pieces
+
+
+def shifted(contents: Contents, by_s: float) -> Contents:
+    """With every time later by this much."""
+    tracks = [
+        replace(track, runs=[replace(run, start_s=run.start_s + by_s) for run in track.runs])
+        for track in contents.tracks
+    ]
+    return replace(
+        contents,
+        tracks=tracks,
+        events=[(time_s + by_s, text) for time_s, text in contents.events],
+        excluded_s=[(start + by_s, end + by_s) for start, end in contents.excluded_s],
+    )
+
+
+def end_to_end(segments: Iterable[Sequence[Track]]) -> list[Track]:
+    """Match channels from segment to segment by name, and by order where names repeat."""
+    parts: dict[tuple[str, int], list[Track]] = defaultdict(list)
+    for tracks in segments:
+        seen: Counter[str] = Counter()
+        for track in tracks:
+            seen[track.name] += 1
+            parts[track.name, seen[track.name]].append(track)
+        check_channel_count(len(parts))
+    return [_joined(each) for each in parts.values()]
+
+
+def _joined(parts: Sequence[Track]) -> Track:
+    filled = [part for part in parts if part.runs] or parts[:1]
+    units = list(dict.fromkeys(part.unit for part in filled))
+    faults = [part.fault for part in filled if part.fault]
+    if len(units) > 1:
+        faults.append(f"changes its unit from {units[0] or 'none'} to {units[1] or 'none'}")
+    return replace(
+        filled[0],
+        runs=[run for part in filled for run in part.runs],
+        fault=faults[0] if faults else "",
+        remarks=[remark for part in filled for remark in part.remarks],
+    )
 
 
 def check_channel_count(count: int) -> None:

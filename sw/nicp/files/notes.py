@@ -76,3 +76,8 @@ def with_notes_applied(contents: Contents) -> Contents:
     return replace(
         contents, events=events, excluded_s=excluded_s, height_cm=height_cm, started=started
     )
+
+
+def one_line(text: str) -> str:
+    """Without line ends or control characters."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())

@@ -1,0 +1,54 @@
+"""Write a file's signals, estimates, onsets and events as CSV, EDF+ or WFDB."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from nicp.analysis.instrument import run as run_source
+from nicp.cli.analysis_options import (
+    add_engine_option,
+    add_settings_options,
+    changes_from,
+    settings_from,
+)
+from nicp.cli.file_options import add_file_options, selection_from
+from nicp.cli.progress import with_progress
+from nicp.engines import open_engine
+from nicp.export import exporting
+from nicp.export.results import Results
+from nicp.fabric.samples import Channel
+from nicp.files import open_file
+from nicp.files.wfdb_record import header_for
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="X.csv|X.edf|X.hea",
+        help="the extension chooses the format",
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite files that exist")
+    add_engine_option(parser)
+    add_settings_options(parser)
+    add_file_options(parser)
+
+
+def run(args: Namespace) -> None:
+    inputs = [header_for(args.file) or args.file, args.file, *args.companions]
+    with exporting(args.out, args.force, inputs) as export:
+        source = open_file(args.file, selection_from(args), needs=(Channel.ABP,))
+        settings, changes = settings_from(args, source), changes_from(args, source)
+        source = export.tap(replace(source, height_cm=settings.height_cm))
+        results = Results(export, source)
+        with open_engine(args.engine) as engine:
+            updates = run_source(source, engine, settings, changes)
+            for update in with_progress(updates, source.duration_s):
+                results.add(update)
+        results.finish()
+    log.info("wrote %s", ", ".join(map(str, export.written)))

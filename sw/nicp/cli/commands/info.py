@@ -1,0 +1,31 @@
+"""Show what is understood of a file: channels, roles, units, rates, gaps and heights."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from nicp.cli.file_options import add_file_options, selection_from
+from nicp.errors import NicpError
+from nicp.files.channels import choose_roles
+from nicp.files.formats import naming, read_contents
+from nicp.files.opening import as_source
+from nicp.files.summary import describe_contents, describe_source
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE")
+    add_file_options(parser)
+
+
+def run(args: Namespace) -> None:
+    selection = selection_from(args)
+    contents = read_contents(args.file, selection)
+    try:
+        with naming(args.file):
+            roles = choose_roles(contents.tracks, selection, needs=())
+        source = as_source(args.file, contents, roles, selection)
+    except NicpError:
+        # The list of channels is what the user needs to settle it.
+        print(*describe_contents(contents, {}), sep="\n", flush=True)
+        raise
+    print(*describe_contents(contents, roles), sep="\n", flush=True)
+    print(*describe_source(source), sep="\n")

@@ -1,0 +1,55 @@
+"""Adds what the analysis finds to an export: onsets, and estimates as signals."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from nicp.analysis.pipeline import Update
+from nicp.analysis.rows import Estimate
+from nicp.export import Export, Signal
+from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, SIDES
+from nicp.source import Source
+
+_COLUMNS = {
+    "nICP": "nicp_mmhg",
+    "nICP_low": "low_mmhg",
+    "nICP_high": "high_mmhg",
+    "CPP": "cpp_mmhg",
+}
+_AT_ONCE = 60 * SAMPLE_RATE_HZ
+
+
+class Results:
+    """Each row of estimates holds from the end of its window until the next row."""
+
+    def __init__(self, export: Export, source: Source) -> None:
+        self._bundle, self._source = export.bundle, source
+        columns = _COLUMNS if source.channels & set(SIDES) else {}
+        self._spools = {
+            column: export.add(Signal(name, "mmHg", SAMPLE_RATE_HZ, COUNTS_PER_UNIT))
+            for name, column in columns.items()
+        }
+        self._held: Estimate | None = None
+        self._written = 0
+
+    def add(self, update: Update) -> None:
+        origin_s = self._source.origin_s
+        self._bundle.onsets_s += [beat.onset_s - origin_s for beat in update.beats]
+        for row in update.estimates:
+            self._hold_until(round((row.time_s - origin_s) * SAMPLE_RATE_HZ))
+            self._held = row
+
+    def finish(self) -> None:
+        # A recording is analysed from its stored records, which leaves its samples unread.
+        for _ in self._source.blocks:
+            pass
+        self._hold_until(self._bundle.frame_count)
+
+    def _hold_until(self, sample: int) -> None:
+        while (count := min(sample - self._written, _AT_ONCE)) > 0:
+            for column, spool in self._spools.items():
+                value = getattr(self._held, column, None)
+                spool.append(np.full(count, math.nan if value is None else round(value, 2)))
+            self._written += count

@@ -1,0 +1,113 @@
+"""Puts into words what a file holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from nicp.fabric.samples import SAMPLE_RATE_HZ, SIDES, Channel, Floats
+from nicp.files.channels import LABELS, Role
+from nicp.files.contents import Contents, Period, Track, stretches
+from nicp.files.notes import one_line
+from nicp.files.selection import FLAGS
+from nicp.source import Source
+
+_MAX_LISTED = 10
+
+
+@dataclass
+class _Survey:
+    """The range and the gaps of one signal."""
+
+    count: int = 0
+    present: int = 0
+    total: float = 0.0
+    lowest: float = math.inf
+    highest: float = -math.inf
+    gaps: list[list[int]] = field(default_factory=list)
+
+    def add(self, samples: Floats) -> None:
+        missing = np.isnan(samples)
+        for start, end in (stretches(missing) + self.count).tolist():
+            if self.gaps and self.gaps[-1][1] == start:
+                self.gaps[-1][1] = end
+            else:
+                self.gaps.append([start, end])
+        self.count += len(samples)
+        values = samples[~missing]
+        self.present += len(values)
+        self.total += values.sum()
+        self.lowest = values.min(initial=self.lowest)
+        self.highest = values.max(initial=self.highest)
+
+
+def describe_contents(contents: Contents, roles: Mapping[Channel, Role]) -> Iterator[str]:
+    started = contents.started
+    yield f"format    {contents.format}"
+    yield f"started   {started.isoformat(' ', 'milliseconds') if started else 'no date'}"
+    yield f"duration  {contents.duration_s - contents.origin_s:.3f} s"
+    yield ""
+    uses = {role.index: _use(channel, role) for channel, role in roles.items()}
+    rows: list[Sequence[str]] = [("channel", "name", "unit", "rate", "role")]
+    for at, track in enumerate(contents.tracks):
+        use = uses.get(at) or (f"({track.fault})" if track.fault else "")
+        cells = (str(at + 1), track.name, track.unit, _rates(track), use)
+        rows.append(tuple(one_line(cell) or "-" for cell in cells))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def describe_source(source: Source) -> Iterator[str]:
+    """Reads all of it."""
+    surveys = {channel: _Survey() for channel in sorted(source.channels)}
+    for block in source.blocks if surveys else ():
+        for channel, survey in surveys.items():
+            survey.add(block[:, channel])
+    yield ""
+    for channel, survey in surveys.items():
+        name, unit = LABELS[channel]
+        if not survey.present:
+            yield f"{name}: all missing"
+            continue
+        gaps = source.origin_s + np.array(survey.gaps).reshape(-1, 2) / SAMPLE_RATE_HZ
+        yield (
+            f"{name}: mean {survey.total / survey.present:.1f}, from {survey.lowest:.1f} "
+            f"to {survey.highest:.1f} {unit}; gaps: {_periods(gaps.tolist())}"
+        )
+    for channel, found in ((Channel.ABP, {Channel.ABP}), (Channel.CBFV, set(SIDES))):
+        if not found & source.channels:
+            yield f"{channel.name}: none found; {FLAGS[channel]} chooses one"
+    yield ""
+    height_cm = source.settings.height_cm if source.settings else source.height_cm
+    above = "not stated" if height_cm is None else f"head {height_cm:g} cm above the ABP transducer"
+    yield f"height    {above}"
+    yield f"excluded  {_periods(source.excluded_s)}"
+    yield f"events    {len(source.events) or 'none'}"
+    for time_s, text in source.events[:_MAX_LISTED]:
+        yield f"  {time_s:.3f} s  {one_line(text)}"
+
+
+def _use(channel: Channel, role: Role) -> str:
+    name, unit = LABELS[channel]
+    if not role.unit:
+        return f"{name}, taken as {unit}"
+    return name if role.unit == unit else f"{name}, from {role.unit} to {unit}"
+
+
+def _rates(track: Track) -> str:
+    rates = sorted({f"{run.rate_hz:.7g}" for run in track.runs}, key=float)
+    return f"{' to '.join(dict.fromkeys([rates[0], rates[-1]]))} Hz" if rates else ""
+
+
+def _periods(periods: Sequence[Period]) -> str:
+    if not periods:
+        return "none"
+    listed = ", ".join(f"{start:.2f} to {end:.2f}" for start, end in periods[:_MAX_LISTED])
+    total_s = sum(end - start for start, end in periods)
+    return (
+        f"{len(periods)}, {total_s:.2f} s in all ({listed}{', ...' * (len(periods) > _MAX_LISTED)})"
+    )

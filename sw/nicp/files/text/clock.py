@@ -1,0 +1,156 @@
+"""Finds the evenly sampled stretches behind time stamps that may be rounded or may jitter.
+
+A step well over the usual one is a gap. Between gaps, a straight line through the stamps gives the
+period, and where one line will not do, the rate has changed. Stamps may be in any unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from nicp.errors import NicpError
+from nicp.fabric.samples import Floats, Ints
+
+IGNORE_TIME = "ignore the time column with --time none and give the rate with --fs"
+MAX_STRETCHES = 50_000
+_BATCH = 1 << 16
+_FEW = 64
+"""So few rows say when they were taken, but not at what rate."""
+_GAP_STEPS = 1.5
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive rows, and the least-squares line through their stamps."""
+
+    first: int
+    count: int
+    mean: float
+    period: float
+    scatter: float
+    """How far the stamps stray from the line."""
+    step: float
+    """The usual step of the stamps: the period, or their resolution if that is coarser."""
+    after_gap: bool
+
+    def time(self, row: float, period: float | None = None) -> float:
+        middle = self.first + (self.count - 1) / 2
+        return self.mean + (row - middle) * (self.period if period is None else period)
+
+    def agrees_with(self, period: float) -> bool:
+        """Whether the stamps are too few or too rough to tell this period from their own."""
+        drift = abs(period - self.period) * self.count
+        return self.count < _FEW or drift <= 2 * self.scatter + self.step / 100
+
+
+class ClockFit:
+    """Takes the stamps of a table in order, in constant memory."""
+
+    def __init__(self) -> None:
+        self.repeats = 0
+        """Stamps that equal the one before."""
+        self._stretches: list[Stretch] = []
+        self._stamps, self._lines = np.empty(0), np.empty(0, np.int64)
+        self._rows = 0
+        self._last: float | None = None
+
+    def add(self, stamps: Floats, lines: Ints) -> None:
+        self._stamps = np.concatenate([self._stamps, stamps])
+        self._lines = np.concatenate([self._lines, lines])
+        # Half stays, so that the last batch is large enough to show what is usual.
+        while len(self._stamps) >= 2 * _BATCH:
+            self._take(_BATCH)
+
+    def finish(self) -> list[Stretch]:
+        if len(self._stamps):
+            self._take(len(self._stamps))
+        return self._stretches
+
+    def _take(self, count: int) -> None:
+        stamps, self._stamps = self._stamps[:count], self._stamps[count:]
+        lines, self._lines = self._lines[:count], self._lines[count:]
+        steps = np.diff(stamps, prepend=stamps[0] if self._last is None else self._last)
+        self.repeats += int(np.count_nonzero(steps == 0)) - (self._last is None)
+        self._last = float(stamps[-1])
+        usual = _usual_step(steps)
+        if (back := steps < -usual).any():
+            raise NicpError(
+                f"time goes back at line {lines[back.argmax()]}: sort or split the file there, "
+                f"or {IGNORE_TIME}"
+            )
+        gaps = set(_gaps(steps, usual))
+        edges = sorted({0, *gaps, count})
+        for start, stop in pairwise(edges):
+            parts = _straight_parts(stamps[start:stop], self._rows + start, usual)
+            for at, part in enumerate(parts):
+                self._append(replace(part, after_gap=at == 0 and start in gaps))
+        self._rows += count
+
+    def _append(self, stretch: Stretch) -> None:
+        while self._stretches and (both := _joined(self._stretches[-1], stretch)):
+            self._stretches.pop()
+            stretch = both
+        self._stretches.append(stretch)
+        if len(self._stretches) > MAX_STRETCHES:
+            raise NicpError(
+                f"its time stamps have over {MAX_STRETCHES} gaps or changes of rate, the limit: "
+                f"{IGNORE_TIME}"
+            )
+
+
+def _usual_step(steps: Floats) -> float:
+    rising = np.sort(steps[steps > 0])
+    coarse = len(rising) < len(steps) / 2
+    return float(rising[int((0.5 if coarse else 0.95) * (len(rising) - 1))]) if len(rising) else 0.0
+
+
+def _gaps(steps: Floats, usual: float) -> list[int]:
+    long = np.flatnonzero(steps > _GAP_STEPS * usual)
+    # At 99 Hz in hundredths, a double step comes at even intervals. That is rounding.
+    doubles = long[steps[long] < 2.1 * usual]
+    if len(doubles) >= 5 and np.ptp(np.diff(doubles)) <= 1 and len(steps) < 2 * np.ptp(doubles):
+        long = np.setdiff1d(long, doubles)
+    return long.tolist()
+
+
+def _straight_parts(stamps: Floats, first: int, step: float) -> Iterator[Stretch]:
+    count, mean = len(stamps), float(stamps.mean())
+    rows = np.arange(count) - (count - 1) / 2
+    period = float(rows @ (stamps - mean) / _spread(count)) if count > 1 else 0.0
+    scatter = float(np.abs(stamps - mean - period * rows).max())
+    if scatter <= step or count < _FEW:
+        yield Stretch(first, count, mean, period, scatter, step, after_gap=False)
+        return
+    corner = int(np.abs(stamps - np.linspace(stamps[0], stamps[-1], count)).argmax())
+    corner = min(max(corner, count // 8), count - count // 8)
+    yield from _straight_parts(stamps[:corner], first, step)
+    yield from _straight_parts(stamps[corner:], first + corner, step)
+
+
+def _joined(a: Stretch, b: Stretch) -> Stretch | None:
+    """One line for both, if it lies within half a step of the line of each."""
+    count, step = a.count + b.count, max(a.step, b.step)
+    moment = a.period * _spread(a.count) + b.period * _spread(b.count)
+    period = (moment + a.count * b.count * (b.mean - a.mean) / 2) / _spread(count)
+    mean = a.mean + (b.mean - a.mean) * b.count / count
+    both = Stretch(a.first, count, mean, period, max(a.scatter, b.scatter), step, a.after_gap)
+    if b.after_gap:
+        longer = max(a, b, key=lambda each: each.count)
+        usual = longer.period if longer.count >= _FEW else step
+        if b.time(b.first, usual) - a.time(b.first, usual) > step / 2:
+            return None
+    for part in (a, b):
+        last = part.first + part.count - 1
+        rows = (part.first, last) if part.count >= _FEW else ((part.first + last) / 2,)
+        if any(abs(part.time(row) - both.time(row)) > step / 2 for row in rows):
+            return None
+    return both
+
+
+def _spread(count: int) -> float:
+    """The sum of squares of consecutive row numbers about their mean."""
+    return count * (count**2 - 1) / 12

@@ -1,0 +1,123 @@
+"""Decodes a text file into pages of whole lines, any of which can be read again later."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TextIO
+
+from tqdm import tqdm
+
+from nicp.errors import NicpError
+
+MAX_LINE = 1 << 16
+"""Characters."""
+_PAGE = 1 << 18
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CONTROL = re.compile("[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_KEYWORD_LINE = re.compile(r"\w+=")
+_MAX_KEYWORD_LINES = 30
+
+
+@dataclass(frozen=True)
+class Page:
+    position: int
+    """In the file, as `tell` gives it."""
+    start: int
+    stop: int
+    """Which characters of what is read from there."""
+    first_line: int
+    """Counted from 1."""
+
+    def part(self, text: str, start: int, stop: int) -> tuple[Page, str]:
+        """Characters `start` up to `stop` of this page, whose text is given."""
+        line = self.first_line + text.count("\n", 0, start)
+        page = replace(self, start=self.start + start, stop=self.start + stop, first_line=line)
+        return page, text[start:stop]
+
+
+class TextFile:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with path.open("rb") as file:
+            head = file.read(MAX_LINE)
+        self.encoding = _encoding(head)
+        text = head.decode(self.encoding, "replace")
+        if len(_CONTROL.findall(text)) > len(text) / 100:
+            raise NicpError(
+                "it is not text, WFDB, EDF, ICM+ HDF5 or a nicp recording: "
+                "export it as one of these"
+            )
+
+    def pages(self) -> Iterator[tuple[Page, str]]:
+        """From first to last, with a progress bar if that takes long and there is a terminal."""
+        line, size = 1, self._path.stat().st_size
+        bar = tqdm(
+            desc="checking",
+            total=size,
+            unit="B",
+            unit_scale=True,
+            delay=1,
+            leave=False,
+            disable=None,
+        )
+        with self._open() as file, bar:
+            while True:
+                position = file.tell()
+                if not (text := _next_page(file)):
+                    return
+                lengths = list(map(len, text.split("\n")))
+                if (longest := max(lengths)) > MAX_LINE:
+                    raise NicpError(
+                        f"line {line + lengths.index(longest)} is over {MAX_LINE} characters "
+                        "long, the limit: save it as a table with one row for each sample"
+                    )
+                yield Page(position, 0, len(text), line), text
+                line += len(lengths) - 1
+                bar.update(min(file.buffer.tell(), size) - bar.n)
+
+    def read(self, page: Page) -> str:
+        with self._open() as file:
+            file.seek(page.position)
+            return _next_page(file)[page.start : page.stop]
+
+    def _open(self) -> TextIO:
+        return self._path.open(encoding=self.encoding, errors="replace")
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in _MARKS.items():
+        if head.startswith(mark):
+            return name
+    even, odd = head[0:256:2], head[1:256:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        # Numbers and separators are the same in every code page; only words can come out wrong.
+        return "cp1252"
+    return "utf-8"
+
+
+def _next_page(file: TextIO) -> str:
+    """Ends with a whole line, and never within the `Keyword=` lines of a LabChart header."""
+    text = file.read(_PAGE) + file.readline(MAX_LINE + 1)
+    for _ in range(_MAX_KEYWORD_LINES):
+        if not _KEYWORD_LINE.match(text, text.rfind("\n", 0, -1) + 1):
+            break
+        text += file.readline(MAX_LINE + 1)
+    if "\0" in text:
+        # A power cut leaves zeros where the last lines should be.
+        text = re.sub("\0+", "\n", text.rstrip("\0"))
+    return text.replace("\ufeff", "").replace("\x1a", "")
