@@ -1,0 +1,33 @@
+"""Writes a simulation's signals, and its ground truth beside them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from nicp.export import Export, Signal
+from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, Channel, Floats
+from nicp.patients.simulation import Piece
+from nicp.source import Source
+
+_CATHETER = Signal("catheter", "mmHg", SAMPLE_RATE_HZ, COUNTS_PER_UNIT)
+
+
+def write_pieces(pieces: Iterable[Piece], export: Export) -> None:
+    """The artefacts are listed but not marked, so that an analysis has to find them itself."""
+    onsets_path, artefacts_path = map(export.stage.claim, (".onsets.csv", ".artefacts.csv"))
+    with onsets_path.open("w") as onsets, artefacts_path.open("w") as artefacts:
+        onsets.write("onset_s,kind\n")
+        artefacts.write("start_s,end_s,kind\n")
+
+        def blocks() -> Iterator[Floats]:
+            catheter = export.add(_CATHETER)
+            for piece in pieces:
+                onsets.writelines(f"{beat.onset_s:.4f},{beat.kind}\n" for beat in piece.beats)
+                artefacts.writelines(
+                    f"{period.start_s:.3f},{period.end_s:.3f},{period.kind}\n"
+                    for period in piece.artefacts
+                )
+                catheter.append(piece.catheter_mmhg.round(2))
+                yield piece.signals.round(2)
+
+        export.add_source(Source(name="patient", channels=frozenset(Channel), blocks=blocks()))
