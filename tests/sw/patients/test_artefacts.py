@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from virtual import FS, Run, named, variant
 
 from nicp.patients.description import ARTEFACT_KINDS, Artefact
+from virtual import FS, Run, named, variant
 
 ABP, LEFT, RIGHT, TRUTH, CATHETER = range(5)
 

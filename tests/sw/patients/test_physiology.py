@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from scipy import signal, stats
-from virtual import FS, Run, means, named, variant
 
 from nicp.patients import vessels
 from nicp.patients.course import Course
 from nicp.patients.streams import EPOCH, RATE_HZ
+from virtual import FS, Run, means, named, variant
 
 ABP_DELAY_S = 0.08
 STILL = {"slow_waves_mmhg": 0, "variability": 0}
@@ -153,7 +153,9 @@ def test_cushing_raises_abp_widens_the_pulse_slows_the_heart_and_upsets_breathin
     run, without = named("cushing", 600), Run(variant("cushing", brain={"cushing": False}), 600)
 
     def late(each):
-        breaths = signal.sosfiltfilt(signal.butter(3, (0.1, 0.3), "band", fs=FS, output="sos"), each.icp)
+        breaths = signal.sosfiltfilt(
+            signal.butter(3, (0.1, 0.3), "band", fs=FS, output="sos"), each.icp
+        )
         depth = np.abs(signal.hilbert(breaths))[360 * FS : 570 * FS]
         pulse = np.mean([np.ptp(beat) for beat in each.by_beat(each.abp)[-100:]])
         interval = np.diff(each.onsets)[-100:].mean()

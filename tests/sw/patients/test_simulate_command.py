@@ -3,9 +3,9 @@ import io
 
 import numpy as np
 import pytest
-from virtual import FS, named
 
 from nicp.patients.catalogue import load_patient
+from virtual import FS, named
 
 FORMAT_1 = """
 format = 1
@@ -27,7 +27,9 @@ def rows(text):
 
 
 def test_it_writes_signals_onsets_artefacts_and_a_plot(cli, tmp_path):
-    status, _, _ = cli("simulate", "artefacts", "--duration", 60, "--out", tmp_path / "a.csv", "--plot")
+    status, _, _ = cli(
+        "simulate", "artefacts", "--duration", 60, "--out", tmp_path / "a.csv", "--plot"
+    )
     run = named("artefacts", 60)
     table = np.loadtxt(tmp_path / "a.csv", delimiter=",", skiprows=1)
     assert status == 0
@@ -46,13 +48,24 @@ def test_it_writes_signals_onsets_artefacts_and_a_plot(cli, tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("name", ["n.csv", "n.edf", "n.hea"])
-def test_each_format_is_analysed_with_the_true_icp_as_reference(cli, tmp_path, name):
-    cli("simulate", "normal", "--duration", 90, "--out", tmp_path / name)
-    last = rows(cli("analyze", tmp_path / name)[1])[-1]
-    assert last["status"] == "ok"
-    assert float(last["icp_mmhg"]) == pytest.approx(9.4, abs=0.4)
-    assert float(last["lag_s"]) == pytest.approx(0.09, abs=0.02)
+def test_other_tools_read_the_binary_formats(cli, tmp_path):
+    edfio, wfdb = pytest.importorskip("edfio"), pytest.importorskip("wfdb")
+    for name in ("e.edf", "w.hea"):
+        cli("simulate", "artefacts", "--duration", 60, "--out", tmp_path / name)
+    run = named("artefacts", 60)
+    expected = np.column_stack([run.signals, run.catheter])
+    from_edf = np.column_stack([each.data for each in edfio.read_edf(tmp_path / "e.edf").signals])
+    assert np.abs(from_edf - expected).max() < 0.02
+    assert np.abs(wfdb.rdrecord(tmp_path / "w").p_signal - expected).max() < 0.02
+
+
+def test_the_file_is_analysed_with_the_true_icp_as_reference(cli, tmp_path):
+    cli("simulate", "artefacts", "--duration", 70, "--out", tmp_path / "a.csv")
+    last = rows(cli("analyze", tmp_path / "a.csv")[1])[-1]
+    window = slice(*(round(float(last[edge]) * FS) for edge in ("start_s", "time_s")))
+    truth = named("artefacts", 70).icp[window].mean()
+    assert float(last["icp_mmhg"]) == pytest.approx(truth, abs=0.2)
+    assert float(last["lag_s"]) == pytest.approx(0.65, abs=0.02)
 
 
 def test_a_patient_file_of_format_1_changes_only_what_it_names(cli, tmp_path):

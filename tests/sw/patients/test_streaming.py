@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from virtual import FS, Run, means, named, variant
 
 from nicp.patients import description, open_patient
+from virtual import FS, Run, means, named, variant
 
 
 def test_a_seed_fixes_the_signals():
