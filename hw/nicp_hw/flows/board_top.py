@@ -9,11 +9,14 @@ from amaranth.lib.wiring import In, Out, connect
 
 from nicp.fabric.parameters import BOARD_TIMING
 from nicp.fabric.registers import CORE_NAME
-from nicp_hw.axi_lite import AXI_LITE, forward_axi
-from nicp_hw.core import Core
+from nicp_hw.axi_lite import AXI_LITE
+from nicp_hw.core import DIGITAL_PINS, Core
 from nicp_hw.flows.platform import PynqPlatform, board_ports
+from nicp_hw.ports import forward
 from nicp_hw.xadc import Xadc
 
+_PORT = re.compile(r"^  (?:input|output) (?:\[\d+:0\] )?(\w+);$", re.M)
+_TOP_MODULE = re.compile(rf"^module {CORE_NAME}\(.*?^endmodule", re.M | re.S)
 _ZEROED_MEMORY = re.compile(r"^  initial begin\n(?:    .+\[\d+\] = \d+'[dh]0+;\n)+  end\n", re.M)
 
 
@@ -25,26 +28,11 @@ class BoardTop(wiring.Component):
             name: (In if port.direction is io.Direction.Input else Out)(len(port))
             for name, port in board_ports().items()
         }
+        for name, member in DIGITAL_PINS.items():
+            placed = self._pins.get(name)
+            if not placed or (placed.flow, placed.shape) != (member.flow, member.shape):
+                raise ValueError(f"the core's {name} is {member}, but the platform has {placed}")
         super().__init__({"s_axi_aclk": In(1), "s_axi_aresetn": In(1), **AXI_LITE, **self._pins})
-        self._describe_interfaces()
-
-    def _describe_interfaces(self) -> None:
-        """The attributes of UG994, so that Vivado need not guess from the names."""
-        for name in AXI_LITE:
-            signal = name.removeprefix("s_axi_").upper()
-            getattr(self, name).attrs["X_INTERFACE_INFO"] = (
-                f"xilinx.com:interface:aximm:1.0 s_axi {signal}"
-            )
-        self.s_axi_aclk.attrs.update(
-            X_INTERFACE_INFO="xilinx.com:signal:clock:1.0 s_axi_aclk CLK",
-            X_INTERFACE_PARAMETER="ASSOCIATED_BUSIF s_axi, ASSOCIATED_RESET s_axi_aresetn",
-        )
-        self.s_axi_aresetn.attrs.update(
-            X_INTERFACE_INFO="xilinx.com:signal:reset:1.0 s_axi_aresetn RST",
-            X_INTERFACE_PARAMETER="POLARITY ACTIVE_LOW",
-        )
-        for name in self._pins:
-            getattr(self, name).attrs["X_INTERFACE_IGNORE"] = "true"
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -53,20 +41,41 @@ class BoardTop(wiring.Component):
         m.submodules.core = core = Core(BOARD_TIMING)
         m.submodules.xadc = xadc = Xadc(BOARD_TIMING)
         connect(m, core.drp, xadc.drp)
-        forward_axi(m, self, core)
-        for name, member in self._pins.items():
-            pin, inside = getattr(self, name), getattr(xadc if "vaux" in name else core, name)
-            m.d.comb += inside.eq(pin) if member.flow == In else pin.eq(inside)
+        forward(m, self, core, {**AXI_LITE, **DIGITAL_PINS})
+        m.d.comb += [xadc.vaux_p.eq(self.vaux_p), xadc.vaux_n.eq(self.vaux_n)]
         return m
 
 
 def board_verilog() -> str:
     text = verilog.convert(
-        BoardTop(),
-        name=CORE_NAME,
-        platform=PynqPlatform(),
-        emit_src=False,
-        strip_internal_attrs=True,
+        BoardTop(), CORE_NAME, PynqPlatform(), emit_src=False, strip_internal_attrs=True
     )
+    # Not through Signal.attrs: Amaranth pools those of equal signals, such as BRESP and RRESP.
+    text = _TOP_MODULE.sub(lambda top: _PORT.sub(_with_attributes, top[0]), text)
     # Xilinx memories start as zeros anyway, and the tools are slow to read 100,000 lines of them.
     return _ZEROED_MEMORY.sub("", text)
+
+
+def _with_attributes(port: re.Match[str]) -> str:
+    attributes = _interface_attributes(port[1]).items()
+    return (
+        "".join(f'  (* X_INTERFACE_{key} = "{value}" *)\n' for key, value in attributes) + port[0]
+    )
+
+
+def _interface_attributes(port: str) -> dict[str, str]:
+    """As in Xilinx's UG994, so that Vivado need not guess from the names."""
+    if port == "s_axi_aclk":
+        return {
+            "INFO": f"xilinx.com:signal:clock:1.0 {port} CLK",
+            "PARAMETER": "ASSOCIATED_BUSIF s_axi, ASSOCIATED_RESET s_axi_aresetn",
+        }
+    if port == "s_axi_aresetn":
+        return {
+            "INFO": f"xilinx.com:signal:reset:1.0 {port} RST",
+            "PARAMETER": "POLARITY ACTIVE_LOW",
+        }
+    if port in AXI_LITE:
+        signal = port.removeprefix("s_axi_").upper()
+        return {"INFO": f"xilinx.com:interface:aximm:1.0 s_axi {signal}"}
+    return {"IGNORE": "true"}
