@@ -17,6 +17,7 @@ from nicp.errors import NicpError
 from nicp.export.bundle import Bundle, Signal, Spool
 from nicp.export.csv_file import write_csv
 from nicp.export.edf_file import write_edf
+from nicp.export.serial import SerialSignals
 from nicp.export.staging import Stage, staging
 from nicp.export.wfdb_record import prepare_wfdb, write_wfdb
 from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, Floats
@@ -44,7 +45,7 @@ class Export:
         return spools[-1]
 
     def tap(self, source: Source) -> Source:
-        """The same source, whose channels and marks are exported as its blocks are read."""
+        """The same source, whose four signals and marks are exported as its blocks are read."""
         spools = {
             channel: self.add(Signal(*LABELS[channel], SAMPLE_RATE_HZ, COUNTS_PER_UNIT))
             for channel in sorted(source.channels)
@@ -60,9 +61,13 @@ class Export:
         return replace(source, blocks=blocks())
 
     def add_source(self, source: Source) -> None:
-        """Export a source that ends."""
-        for _ in self.tap(source).blocks:
-            pass
+        """Export a source that ends, with its serial channels."""
+        blocks, first = self.tap(source).blocks, 0
+        serial = SerialSignals(self.add, source.sensors, source.channels)
+        for block in blocks:
+            if source.readings:
+                serial.add(source.readings(first, first + len(block)), first + len(block))
+            first += len(block)
 
     def _add_marks(self, source: Source) -> None:
         bundle, origin_s = self.bundle, source.origin_s

@@ -1,16 +1,20 @@
-"""Adds what the analysis finds to an export: onsets, and estimates as signals."""
+"""Adds what the analysis finds to an export: onsets, serial channels, and estimates as signals."""
 
 from __future__ import annotations
 
 import math
+from collections import deque
 
 import numpy as np
 
 from nicp.analysis.pipeline import Update
 from nicp.analysis.rows import Estimate
 from nicp.export import Export, Signal
+from nicp.export.serial import SerialSignals
 from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, SIDES
-from nicp.source import Source
+from nicp.files import notes
+from nicp.settings import Settings
+from nicp.source import Changes, Source
 
 _COLUMNS = {
     "nICP": "nicp_mmhg",
@@ -24,8 +28,13 @@ _AT_ONCE = 60 * SAMPLE_RATE_HZ
 class Results:
     """Each row of estimates holds from the end of its window until the next row."""
 
-    def __init__(self, export: Export, source: Source) -> None:
+    def __init__(
+        self, export: Export, source: Source, settings: Settings, changes: Changes
+    ) -> None:
         self._bundle, self._source = export.bundle, source
+        self._serial = SerialSignals(export.add, settings.sensors, source.channels)
+        self._changes = deque(changes)
+        self._height_cm = settings.height_cm
         columns = _COLUMNS if source.channels & set(SIDES) else {}
         self._spools = {
             column: export.add(Signal(name, "mmHg", SAMPLE_RATE_HZ, COUNTS_PER_UNIT))
@@ -40,6 +49,14 @@ class Results:
         for row in update.estimates:
             self._hold_until(round((row.time_s - origin_s) * SAMPLE_RATE_HZ))
             self._held = row
+        self._serial.add(update.batch.readings, update.batch.samples_done)
+        while self._changes and self._changes[0][0] <= update.batch.samples_done:
+            sample, settings = self._changes.popleft()
+            self._serial.bank.configure(settings.sensors)
+            if settings.height_cm != self._height_cm:
+                self._height_cm = settings.height_cm
+                note = f"{notes.HEIGHT}{settings.height_cm:g}"
+                self._bundle.events.append((sample / SAMPLE_RATE_HZ, note))
 
     def finish(self) -> None:
         # A recording is analysed from its stored records, which leaves its samples unread.

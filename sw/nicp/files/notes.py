@@ -25,6 +25,7 @@ EVENT_JOINER = " | "
 """Between events that share a cell of a table."""
 EXPORTED = "Exported by nicp, layout 1"
 
+_AT_THE_START_S = 0.01
 _CM_PER_UNIT = {"": 1.0, "cm": 1.0, "mm": 0.1, "m": 100.0, "in": 2.54}
 _HEADER_VALUE = re.compile(
     r"\b(hAbp|hIcp|Hct)\b[\s>]*(?:[\[(<](?P<before>[a-z%]{1,2})[\])>])?[\s:=,;]*"
@@ -59,7 +60,7 @@ def with_heights(contents: Contents, header_lines: Iterable[str]) -> Contents:
 def with_notes_applied(contents: Contents) -> Contents:
     """Turn the notes of an export back into what they stand for."""
     events: list[Event] = []
-    excluded_s = list(contents.excluded_s)
+    excluded_s, remarks = list(contents.excluded_s), list(contents.remarks)
     height_cm, started, begun_s = contents.height_cm, contents.started, None
     for time_s, text in sorted(contents.events, key=lambda event: event[0]):
         with suppress(ValueError):
@@ -67,14 +68,24 @@ def with_notes_applied(contents: Contents) -> Contents:
                 begun_s = time_s
             elif text == ARTEFACT_ENDS and begun_s is not None:
                 excluded_s.append((begun_s, time_s))
-            elif text.startswith(HEIGHT):
+            elif text.startswith(HEIGHT) and time_s < _AT_THE_START_S:
                 height_cm = float(text.removeprefix(HEIGHT))
+            elif text.startswith(HEIGHT):
+                remarks.append(
+                    f"the height changed to {float(text.removeprefix(HEIGHT)):g} cm at "
+                    f"{time_s:.1f} s: analyse from there with --start and --height-cm"
+                )
             elif text.startswith(STARTED):
                 started = datetime.fromisoformat(text.removeprefix(STARTED))
             else:
                 events.append((time_s, text))
     return replace(
-        contents, events=events, excluded_s=excluded_s, height_cm=height_cm, started=started
+        contents,
+        events=events,
+        excluded_s=excluded_s,
+        height_cm=height_cm,
+        started=started,
+        remarks=remarks,
     )
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from nicp.errors import NicpError
 from nicp.fabric.samples import PULSED, SAMPLE_RATE_HZ, Channel, Floats
+from nicp.fabric.serial import Readings
 from nicp.files.artefacts import Artefacts, find_artefacts
 from nicp.files.channels import LABELS, Role, choose_roles
 from nicp.files.contents import Contents, Run, merged
@@ -134,8 +135,16 @@ def _as_recorded(source: Source, recorded: Source, unchanged: bool) -> Source:
     skipped = sample_at(source.origin_s) - sample_at(recorded.origin_s)
     whole = (source.channels, source.duration_s) == (recorded.channels, recorded.duration_s)
     earlier = [settings for sample, settings in recorded.changes if sample <= skipped]
+
+    def readings(first: int, end: int) -> Readings:
+        assert recorded.readings
+        found = recorded.readings(first + skipped, end + skipped)
+        return replace(found, samples=found.samples - skipped)
+
     return replace(
         source,
+        sensors=recorded.sensors,
+        readings=readings if recorded.readings else None,
         settings=earlier[-1] if earlier else recorded.settings,
         changes=[(at - skipped, settings) for at, settings in recorded.changes if at > skipped],
         replay=recorded.replay if unchanged and whole else None,

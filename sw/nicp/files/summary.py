@@ -13,6 +13,7 @@ from nicp.files.channels import LABELS, Role
 from nicp.files.contents import Contents, Period, Track, stretches
 from nicp.files.notes import one_line
 from nicp.files.selection import FLAGS
+from nicp.sensors.bank import SensorBank
 from nicp.source import Source
 
 _MAX_LISTED = 10
@@ -22,6 +23,9 @@ _MAX_LISTED = 10
 class _Survey:
     """The range and the gaps of one signal."""
 
+    name: str
+    unit: str
+    rate_hz: int = SAMPLE_RATE_HZ
     count: int = 0
     present: int = 0
     total: float = 0.0
@@ -56,6 +60,9 @@ def describe_contents(contents: Contents, roles: Mapping[Channel, Role]) -> Iter
         use = uses.get(at) or (f"({track.fault})" if track.fault else "")
         cells = (str(at + 1), track.name, track.unit, _rates(track), use)
         rows.append(tuple(one_line(cell) or "-" for cell in cells))
+    for sensor in contents.recorded.sensors if contents.recorded else ():
+        use = "serial, reference ICP" if sensor.reference_icp else "serial"
+        rows.append((f"port {sensor.port}", sensor.name, sensor.unit, f"{sensor.rate_hz} Hz", use))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
@@ -63,20 +70,16 @@ def describe_contents(contents: Contents, roles: Mapping[Channel, Role]) -> Iter
 
 def describe_source(source: Source) -> Iterator[str]:
     """Reads all of it."""
-    surveys = {channel: _Survey() for channel in sorted(source.channels)}
-    for block in source.blocks if surveys else ():
-        for channel, survey in surveys.items():
-            survey.add(block[:, channel])
     yield ""
-    for channel, survey in surveys.items():
-        name, unit = LABELS[channel]
+    for survey in _surveyed(source):
+        name, unit = survey.name, survey.unit
         if not survey.present:
             yield f"{name}: all missing"
             continue
-        gaps = source.origin_s + np.array(survey.gaps).reshape(-1, 2) / SAMPLE_RATE_HZ
+        gaps = source.origin_s + np.array(survey.gaps).reshape(-1, 2) / survey.rate_hz
         yield (
-            f"{name}: mean {survey.total / survey.present:.1f}, from {survey.lowest:.1f} "
-            f"to {survey.highest:.1f} {unit}; gaps: {_periods(gaps.tolist())}"
+            f"{name}: mean {survey.total / survey.present:.4g}, from {survey.lowest:.4g} "
+            f"to {survey.highest:.4g} {unit}; gaps: {_periods(gaps.tolist())}"
         )
     for channel, found in ((Channel.ABP, {Channel.ABP}), (Channel.CBFV, set(SIDES))):
         if not found & source.channels:
@@ -89,6 +92,21 @@ def describe_source(source: Source) -> Iterator[str]:
     yield f"events    {len(source.events) or 'none'}"
     for time_s, text in source.events[:_MAX_LISTED]:
         yield f"  {time_s:.3f} s  {one_line(text)}"
+
+
+def _surveyed(source: Source) -> list[_Survey]:
+    signals = {channel: _Survey(*LABELS[channel]) for channel in sorted(source.channels)}
+    serial = [_Survey(each.name, each.unit, each.rate_hz) for each in source.sensors]
+    bank, end = SensorBank(source.sensors), 0
+    for block in source.blocks if signals or serial else ():
+        for channel, survey in signals.items():
+            survey.add(block[:, channel])
+        end += len(block)
+        if source.readings:
+            traces = bank.process(source.readings(end - len(block), end), end)
+            for survey, trace in zip(serial, traces, strict=True):
+                survey.add(trace.values)
+    return [*signals.values(), *serial]
 
 
 def _use(channel: Channel, role: Role) -> str:

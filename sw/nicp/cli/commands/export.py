@@ -44,8 +44,10 @@ def run(args: Namespace) -> None:
     with exporting(args.out, args.force, inputs) as export:
         source = open_file(args.file, selection_from(args), needs=(Channel.ABP,))
         settings, changes = settings_from(args, source), changes_from(args, source)
+        if not source.readings:
+            settings = replace(settings, sensors=())
         source = export.tap(replace(source, height_cm=settings.height_cm))
-        results = Results(export, source)
+        results = Results(export, source, settings, changes)
         with open_engine(args.engine) as engine:
             updates = run_source(source, engine, settings, changes)
             for update in with_progress(updates, source.duration_s):
