@@ -5,18 +5,16 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from statistics import fmean
-
-import numpy as np
+from statistics import correlation, fmean
 
 from nicp.beats.sums import Beat
-from nicp.fabric.samples import SAMPLE_RATE_HZ, SIDES, Floats
+from nicp.fabric.samples import SAMPLE_RATE_HZ, SIDES
 from nicp.settings import IndexBlocks
 from nicp.status import Status
 
 _MIN_COVER = 0.5
 """Good beats must cover this much of a block, and such blocks this much of the span."""
-_MIN_SD = 0.01
+_MIN_RANGE = 0.01
 """In mmHg or cm/s. A signal that varies less has no slow waves, only rounding."""
 
 
@@ -38,12 +36,12 @@ class _Correlation:
         samples = self._samples if covered else math.nan
         self._means.append((self._first_total / samples, self._second_total / samples))
         self._samples, self._first_total, self._second_total = 0, 0.0, 0.0
-        means: Floats = np.array([pair for pair in self._means if not math.isnan(pair[0])])
-        enough = len(means) >= _MIN_COVER * self._blocks.count
-        if enough and means.std(axis=0).min() >= _MIN_SD:
-            self.value = float(np.corrcoef(means.T)[0, 1])
-        else:
-            self.value = None
+        self.value = None
+        pairs = [pair for pair in self._means if not math.isnan(pair[0])]
+        if len(pairs) >= _MIN_COVER * self._blocks.count:
+            series = list(zip(*pairs, strict=True))
+            if all(max(means) - min(means) >= _MIN_RANGE for means in series):
+                self.value = correlation(*series)
 
 
 class Indices:
@@ -73,9 +71,9 @@ class Indices:
             return
         self.columns = {}
         for name, correlations in (("prx", [self._prx]), ("mxa", self._mxa), ("mx", self._mx)):
-            for correlation in correlations:
+            for each in correlations:
                 for _ in range(min(block - self._block, self._blocks.count + 1)):
-                    correlation.close_block()
+                    each.close_block()
             if values := [each.value for each in correlations if each.value is not None]:
                 self.columns[name] = fmean(values)
         self._block = block

@@ -118,7 +118,7 @@ class BeatDecoder:
         # Sums at other lags differ from the fabric's only by samples at the beat's two edges.
         lagged_sums = sums[Channel.ABP] + edge_before[0] - self._previous_edge[0]
         lagged_means = lagged_sums / count
-        products = gained("abp_abp", _PRODUCT_UNITS)[_TOEPLITZ]
+        products = gained("abp_abp", _PRODUCT_UNITS).take(_TOEPLITZ)
         products += edge_before[1] - self._previous_edge[1]
         abp = Pressure(
             *pulses[Channel.ABP],
@@ -158,6 +158,8 @@ def abp_clock(record: Records, index: int) -> int:
 
 def _edge_sums(record: Records) -> tuple[Floats, Floats]:
     """What the samples before a cut add to the next beat's lagged sums and lagged products."""
-    before = (np.append(record["abp_edge"], 0) * _UNITS)[_BEFORE_EDGE]
+    edge = np.zeros(LAGS)
+    np.multiply(record["abp_edge"], _UNITS, out=edge[:-1])
+    before = edge.take(_BEFORE_EDGE)
     sums = before.sum(axis=0)
     return sums - sums[LAGS_AHEAD], before.T @ before

@@ -18,23 +18,28 @@ from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats
 
 MAX_DELAY = 12
 """Samples either way from where each filter correlates best with its own input."""
-_RC_S = np.geomspace(0.004, 0.16, 12)
-_L_OVER_R_S = np.geomspace(0.006, 0.12, 10)
+_RC_S = np.geomspace(0.004, 0.16, 18)
+_L_OVER_R_S = np.geomspace(0.006, 0.12, 16)
 _AMPLIFICATIONS = ((0.0, 5.0), (0.25, 4.0), (0.25, 6.0))
 """Extra gain of the peripheral pulse at its resonance, and that resonance in Hz."""
 _ICP_LAG_S = 0.04
 """The time constant with which the ICP pulse follows ABP."""
+_MODES = 16
 _HZ = np.arange(0.25, SAMPLE_RATE_HZ / 2, 0.25)
-_PULSE_POWER = 1 / (1 + (_HZ / 3) ** 4) / (1 + (_HZ / 16) ** 8) + 1e-4
-"""Where filters must be right: the spectrum of a low-passed pulse. The floor keeps taps small."""
+_PULSE_POWER = 1 / (1 + (_HZ / 3) ** 4) / (1 + (_HZ / 16) ** 8)
+"""Where filters must be right: the spectrum of a low-passed pulse."""
 
 
 @dataclass(frozen=True)
 class Candidates:
     rc_s: Floats
     l_over_r_s: Floats
-    taps: NDArray[np.float32]
-    """Shaped (delays, circuits, lags). Single precision halves the time of a fit."""
+    basis: Floats
+    """Shaped (lags, modes). A pulse has so narrow a band that a few modes span every filter."""
+    filters: NDArray[np.float32]
+    """Shaped (delays, modes, circuits). Single precision halves the time of a fit."""
+    mean_filters: Floats
+    """Shaped (delays, lags)."""
 
 
 @lru_cache(maxsize=2)
@@ -50,11 +55,16 @@ def candidates(icp_share: float) -> Candidates:
     # Least squares, since cutting the impulse response short would spoil the slow circuits.
     lags = np.arange(LAGS) - LAGS_AHEAD
     sample_delay = np.exp(-s / SAMPLE_RATE_HZ)
-    basis = sample_delay ** lags[:, None]
-    weighted = basis.conj() * _PULSE_POWER
-    design = np.linalg.solve((weighted @ basis.T).real, weighted).T
-    own_delays = lags[(responses @ weighted.T).real.argmax(axis=1)]
-    centred = responses * sample_delay ** -own_delays[:, None]
+    lag_responses = sample_delay ** lags[:, None]
+    weighted = lag_responses.conj() * _PULSE_POWER
+    powers, modes = np.linalg.eigh((weighted @ lag_responses.T).real)
+    basis = modes[:, -_MODES:] / np.sqrt(powers[-_MODES:])
+    design = basis.T @ weighted
+    tried = np.arange(-MAX_DELAY, 2 * MAX_DELAY, 0.25)
+    matches = (responses * _PULSE_POWER @ sample_delay[:, None] ** -tried).real
+    own_delays = tried[matches.argmax(axis=1)]
+    centred = (responses * sample_delay ** -own_delays[:, None]).T
     delays = range(-MAX_DELAY, MAX_DELAY + 1)
-    taps = [(centred * sample_delay**delay @ design).real for delay in delays]
-    return Candidates(rc[:, 0], lr[:, 0], np.array(taps, np.float32))
+    filters = np.array([(design * sample_delay**delay @ centred).real for delay in delays])
+    mean_filters = filters.mean(axis=2) @ basis.T
+    return Candidates(rc[:, 0], lr[:, 0], basis, filters.astype(np.float32), mean_filters)

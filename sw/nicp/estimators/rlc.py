@@ -13,11 +13,13 @@ import numpy as np
 
 from nicp.estimators.base import Estimator, Fit, Patient, Uncertainty
 from nicp.estimators.candidates import MAX_DELAY, Candidates, candidates
-from nicp.estimators.window import Window
+from nicp.estimators.window import LaggedSums, Window
 from nicp.fabric.samples import Floats
 
-_DELAYS = np.arange(-6, 7)
-"""Samples from the newest delay setting that are tried."""
+_ROWS = np.arange(-8, 9) + MAX_DELAY
+"""The delays that are tried, as rows of the filters."""
+_REACH = 3
+"""Samples by which one circuit's best delay may differ from that of their mean."""
 _MODEL_ERROR = 0.001
 _MISFIT_ERROR = 0.02
 """A weight falls by e for each `_MODEL_ERROR` of the CBFV's variance, plus `_MISFIT_ERROR` of the
@@ -57,32 +59,37 @@ class Rlc(Estimator):
 
 def _score(circuits: Candidates, window: Window) -> tuple[Floats, Floats] | None:
     """Each circuit's R and unexplained share of the variance, at its own best delay."""
-    newest, taps, each = window.lag, circuits.taps, np.arange(len(circuits.rc_s))
-    # For a beat whose CBFV was held back more, the same circuit has a longer delay.
-    groups = [
-        (np.minimum(np.maximum(_DELAYS + (lag - newest + MAX_DELAY), 0), 2 * MAX_DELAY), sums)
-        for lag, sums in window.sums_by_lag.items()
-    ]
-    crosses, variance = np.zeros((len(_DELAYS), len(each))), 0.0
-    for rows, sums in groups:
-        needed = taps[rows[0] : rows[-1] + 1]
-        crosses += (needed @ sums.cross_scatter.astype(np.float32))[rows - rows[0]]
+    crosses, energy, variance = 0.0, 0.0, 0.0
+    for row, sums in _at_best_delay(circuits, window):
+        cross_scatter = (sums.cross_scatter @ circuits.basis).astype(np.float32)
+        abp_scatter = (circuits.basis.T @ sums.abp_scatter @ circuits.basis).astype(np.float32)
+        crosses = crosses + cross_scatter @ circuits.filters[row - 1 : row + 2]
+        # Over whole beats, a sample or two of delay hardly changes the energy.
+        filters = circuits.filters[row]
+        energy = energy + np.einsum("mc,mc->c", abp_scatter @ filters, filters)
         variance += sums.cbfv_scatter
-    # Over whole beats a delay hardly changes the energy, so the cross term alone chooses it.
-    at = crosses[1:-1].argmax(axis=0) + 1
-    cross = _parabolic_peak(crosses[at - 1, each], crosses[at, each], crosses[at + 1, each])
+    cross = _peak(*np.asarray(crosses))
     if not cross.min() > 0:
         return None
-    energy = np.zeros(len(each))
-    for rows, sums in groups:
-        chosen = taps[rows[at], each]
-        energy += np.einsum("cl,cl->c", chosen @ sums.abp_scatter.astype(np.float32), chosen)
     resistances = energy / cross
     return resistances, 1 - cross / resistances / variance
 
 
-def _parabolic_peak(before: Floats, at: Floats, after: Floats) -> Floats:
-    """The highest value between three neighbours."""
-    slope, bend = (after - before) / 2, 2 * at - before - after
-    step = slope / np.maximum(bend, np.abs(slope) + 1e-9)
-    return at + step * (slope - step * bend / 2)
+def _at_best_delay(circuits: Candidates, window: Window) -> list[tuple[int, LaggedSums]]:
+    """For the sums at each delay setting, the row of the filters that suits the whole window."""
+    newest, last = window.lag, 2 * MAX_DELAY
+    # Where CBFV was held back more, the same circuit has a longer delay.
+    shifted = [(lag - newest, sums) for lag, sums in window.sums_by_lag.items()]
+    match = sum(
+        (circuits.mean_filters @ sums.cross_scatter).take(_ROWS + shift, mode="clip")
+        for shift, sums in shifted
+    )
+    best = int(_ROWS[np.argmax(match)])
+    return [(min(max(best + shift, 1), last - 1), sums) for shift, sums in shifted]
+
+
+def _peak(before: Floats, middle: Floats, after: Floats) -> Floats:
+    """The top of the parabola through three neighbours, within `_REACH` of the middle."""
+    slope, bend = (after - before) / 2, 2 * middle - before - after
+    step = slope / np.maximum(bend, np.abs(slope) / _REACH + 1e-9)
+    return middle + step * (slope - step * bend / 2)
