@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from nicp.fabric.samples import Channel
 from nicp.patients.catalogue import load_patient
+from nicp.patients.description import Probes
+from nicp.patients.probes import SENSORS, ReadingQueue
 from nicp.patients.simulation import simulate
 from nicp.source import Source
 
 
 def open_patient(name: str, seed: int = 0) -> Source:
     """An endless source whose ICP channel is the truth. `name` may be a TOML file's path."""
-    blocks = (piece.signals for piece in simulate(load_patient(name), seed))
-    return Source(name=f"patient:{name}", channels=frozenset(Channel), blocks=blocks)
+    patient = load_patient(name)
+    blocks = (piece.signals for piece in simulate(replace(patient, probes=Probes()), seed))
+    source = Source(name=f"patient:{name}", channels=frozenset(Channel), blocks=blocks)
+    if not patient.probes.connected:
+        return source
+    # A second run of the same patient, so that nothing piles up if only the blocks are read.
+    readings = ReadingQueue(piece.readings for piece in simulate(patient, seed))
+    return replace(source, sensors=SENSORS, readings=readings)

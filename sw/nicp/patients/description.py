@@ -103,6 +103,18 @@ class Doppler(_Ranged):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Probes(_Ranged):
+    """The ten serial sensors, and the depolarisations that spread past them."""
+
+    connected: bool = False
+    first_depolarisation_s: float = _between(0, _YEAR_S, 60.0)
+    depolarisation_every_s: float = _between(300, _YEAR_S, 1200.0)
+    speed_mm_min: float = _between(1, 10, 3.0)
+    spacing_mm: float = _between(0.5, 20, 2.0)
+    """From one ECoG contact to the next."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Artefact(_Ranged):
     """A fault that comes back."""
 
@@ -131,6 +143,7 @@ class Patient:
     brain: Brain = Brain()
     abp: Abp = Abp()
     doppler: Doppler = Doppler()
+    probes: Probes = Probes()
     mains_hz: float = 50.0
     artefacts: tuple[Artefact, ...] = ()
 

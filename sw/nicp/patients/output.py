@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from nicp.export import Export, Signal
 from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, Channel, Floats
 from nicp.patients.simulation import Piece
+from nicp.sensors import Sensor, SensorBank
 from nicp.source import Source
 
 _CATHETER = Signal("catheter", "mmHg", SAMPLE_RATE_HZ, COUNTS_PER_UNIT)
 
 
-def write_pieces(pieces: Iterable[Piece], export: Export) -> None:
+def write_pieces(pieces: Iterable[Piece], sensors: Sequence[Sensor], export: Export) -> None:
     """The artefacts are listed but not marked, so that an analysis has to find them itself."""
     onsets_path, artefacts_path = map(export.stage.claim, (".onsets.csv", ".artefacts.csv"))
     with onsets_path.open("w") as onsets, artefacts_path.open("w") as artefacts:
@@ -21,6 +22,8 @@ def write_pieces(pieces: Iterable[Piece], export: Export) -> None:
 
         def blocks() -> Iterator[Floats]:
             catheter = export.add(_CATHETER)
+            spools = [export.add(Signal(each.name, each.unit, each.rate_hz)) for each in sensors]
+            bank = SensorBank(sensors)
             for piece in pieces:
                 onsets.writelines(f"{beat.onset_s:.4f},{beat.kind}\n" for beat in piece.beats)
                 artefacts.writelines(
@@ -28,6 +31,9 @@ def write_pieces(pieces: Iterable[Piece], export: Export) -> None:
                     for period in piece.artefacts
                 )
                 catheter.append(piece.catheter_mmhg.round(2))
+                traces = bank.process(piece.readings, end_sample=catheter.length)
+                for spool, trace in zip(spools, traces, strict=True):
+                    spool.append(trace.values.round(3))
                 yield piece.signals.round(2)
 
         export.add_source(Source(name="patient", channels=frozenset(Channel), blocks=blocks()))

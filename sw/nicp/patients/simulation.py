@@ -15,9 +15,11 @@ from nicp.patients.course import SlowDynamics
 from nicp.patients.description import Patient
 from nicp.patients.icp_waveform import IcpWaveform
 from nicp.patients.instruments import Instruments
+from nicp.patients.probes import SerialProbes
 from nicp.patients.rhythm import Heartbeat, Rhythm
 from nicp.patients.streams import EPOCH, EPOCH_S, OVERSAMPLING
 from nicp.patients.vessels import Vessels
+from nicp.sensors import Readings
 
 _SETTLING_EPOCHS = 1
 """Run before time 0, so that filters have settled and delay lines are full."""
@@ -35,6 +37,8 @@ class Piece:
     beats: list[Heartbeat]
     """Their onsets are those of the recorded ABP."""
     artefacts: list[Period]
+    readings: Readings
+    """What the serial sensors send, if they are connected."""
 
     def first(self, samples: int) -> Piece:
         end_s = self.time_s[0] + samples / SAMPLE_RATE_HZ
@@ -44,6 +48,7 @@ class Piece:
             self.catheter_mmhg[:samples],
             [beat for beat in self.beats if beat.onset_s < end_s],
             [period for period in self.artefacts if period.start_s < end_s],
+            self.readings[self.readings.samples < round(end_s * SAMPLE_RATE_HZ)],
         )
 
 
@@ -65,6 +70,7 @@ def _epochs(patient: Patient, seed: int) -> Iterator[Piece]:
     dynamics, rhythm = SlowDynamics(patient, seed, start_s), Rhythm(patient.heart, seed, start_s)
     arteries, waveform, vessels = Arteries(patient), IcpWaveform(), Vessels()
     instruments, faults = Instruments(patient, seed), Faults(patient.artefacts, seed)
+    probes = SerialProbes(patient.probes, seed) if patient.probes.connected else None
     delayed: list[Heartbeat] = []
     while True:
         course = dynamics.next_epoch()
@@ -78,8 +84,11 @@ def _epochs(patient: Patient, seed: int) -> Iterator[Piece]:
         signals, periods = faults.apply(time_s, np.column_stack(measured))
         catheter = signals[:, Channel.ICP].copy()
         signals[:, Channel.ICP] = icp
+        readings = (
+            probes.read(time_s, catheter, flow[::OVERSAMPLING]) if probes else Readings.none()
+        )
 
         delayed += [replace(b, onset_s=b.onset_s + instruments.abp_delay.delay_s) for b in beats]
         due = sum(beat.onset_s < course.time_s[EPOCH] for beat in delayed)
-        yield Piece(time_s, signals, catheter, delayed[:due], periods)
+        yield Piece(time_s, signals, catheter, delayed[:due], periods, readings)
         del delayed[:due]

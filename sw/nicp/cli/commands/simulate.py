@@ -6,7 +6,7 @@ Beside FILE.csv (or .edf, or .hea for WFDB) go FILE.onsets.csv and FILE.artefact
 import logging
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from math import ceil
 from pathlib import Path
 
@@ -17,8 +17,10 @@ from nicp.export import exporting
 from nicp.patients.catalogue import NAMES, load_patient
 from nicp.patients.output import write_pieces
 from nicp.patients.plot import ScalesPlot
+from nicp.patients.probes import SENSORS
 from nicp.patients.simulation import Piece, simulate
 from nicp.patients.streams import EPOCH_S
+from nicp.sensors import Sensor
 
 MAX_DURATION_S = 7 * 86400
 
@@ -45,10 +47,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    _write(simulate(load_patient(args.patient), args.seed, args.duration), args)
+    patient = load_patient(args.patient)
+    sensors = SENSORS if patient.probes.connected else ()
+    _write(simulate(patient, args.seed, args.duration), sensors, args)
 
 
-def _write(pieces: Iterable[Piece], args: Namespace) -> None:
+def _write(pieces: Iterable[Piece], sensors: Sequence[Sensor], args: Namespace) -> None:
     total, hidden = ceil(args.duration / EPOCH_S), not sys.stderr.isatty()
     pieces = tqdm(
         pieces, total=total, unit=" s", unit_scale=EPOCH_S, delay=1, leave=False, disable=hidden
@@ -57,10 +61,10 @@ def _write(pieces: Iterable[Piece], args: Namespace) -> None:
         if args.plot:
             path = export.stage.claim(".png")
             plot = ScalesPlot(f"{args.patient}, seed {args.seed}", args.duration)
-            write_pieces(plot.watch(pieces), export)
+            write_pieces(plot.watch(pieces), sensors, export)
             plot.save(path)
         else:
-            write_pieces(pieces, export)
+            write_pieces(pieces, sensors, export)
     logging.getLogger(__name__).info("wrote %s", ", ".join(map(str, export.written)))
 
 
