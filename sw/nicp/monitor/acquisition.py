@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from threading import Event
-
-import numpy as np
 
 from nicp.analysis.instrument import Instrument
 from nicp.analysis.pipeline import Update
 from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats
 from nicp.source import Source
+from nicp.status import Status
 
 POLL_PERIOD_S = 0.1
 
@@ -20,12 +19,13 @@ POLL_PERIOD_S = 0.1
 def acquire(
     instrument: Instrument, inputs: AnalogInputs, duration_s: float | None, stop: Event
 ) -> Iterator[Update]:
-    """From the board's analog pins."""
-    instrument.engine.start_adc(inputs)
+    """From the board's pins."""
+    instrument.start_pins(inputs)
     while not stop.wait(POLL_PERIOD_S):
         yield instrument.poll()
         if duration_s is not None and instrument.pipeline.count >= duration_s * SAMPLE_RATE_HZ:
             return
+    yield instrument.poll()
 
 
 def play(
@@ -36,31 +36,65 @@ def play(
     duration_s: float | None,
     stop: Event,
     through_pins: AnalogInputs | None = None,
+    head_start_s: float = 0.0,
 ) -> Iterator[Update]:
-    """From a source, at `speed` times real time (0: no limit), injected or on simulated pins."""
+    """From a source, at `speed` times real time (0: no limit), injected or on simulated pins.
+
+    Until the first estimate there is no limit either, for at most `head_start_s` of signal.
+    """
     if through_pins:
-        instrument.engine.start_adc(through_pins.only(source.channels))
-    piece = min(max(round(POLL_PERIOD_S * SAMPLE_RATE_HZ * (speed or 10)), 1), SAMPLE_RATE_HZ)
-    limit = None if duration_s is None else round(duration_s * SAMPLE_RATE_HZ)
-    started, played = time.monotonic(), 0
-    for block in _pieces(source.blocks, piece, limit):
-        played += len(block)
-        due_in_s = started + played / SAMPLE_RATE_HZ / speed - time.monotonic() if speed else 0
-        if stop.wait(max(due_in_s, 0)):
+        instrument.start_pins(through_pins.only(source.channels))
+    pace = _Pace(speed, round(head_start_s * SAMPLE_RATE_HZ))
+    limit = None if duration_s is None else round(min(duration_s, 1e12) * SAMPLE_RATE_HZ)
+    for block in _pieces(source.blocks, pace.piece, limit):
+        if stop.wait(pace.wait_s(len(block))):
             return
-        if through_pins:
-            instrument.engine.drive_pins(through_pins.volts(block))
-            yield instrument.poll()
-        else:
-            yield from instrument.feed(block)
+        updates = (
+            [instrument.drive(through_pins.volts(block))]
+            if through_pins
+            else instrument.feed(block)
+        )
+        for update in updates:
+            if any(row.status is Status.OK for row in update.estimates):
+                pace.head_start = 0
+            yield update
     if not through_pins:
         yield from instrument.finish()
 
 
-def _pieces(blocks: Iterator[Floats], length: int, limit: int | None) -> Iterator[Floats]:
-    """The first `limit` samples, in pieces of at most `length`."""
+class _Pace:
+    def __init__(self, speed: float, head_start: int) -> None:
+        self.head_start = head_start
+        """Samples that may still go without waiting."""
+        self._speed = speed
+        self._due = time.monotonic()
+
+    @property
+    def _unlimited(self) -> bool:
+        return self.head_start > 0 or not self._speed
+
+    def piece(self) -> int:
+        """Samples to play before the next poll."""
+        seconds = 1 if self._unlimited else min(POLL_PERIOD_S * self._speed, 1)
+        return max(round(seconds * SAMPLE_RATE_HZ), 1)
+
+    def wait_s(self, samples: int) -> float:
+        """Until the last of these samples is due."""
+        now = time.monotonic()
+        self._due = now if self._unlimited else self._due + samples / SAMPLE_RATE_HZ / self._speed
+        self.head_start -= samples
+        return min(max(self._due - now, 0.0), 3600.0)
+
+
+def _pieces(
+    blocks: Iterator[Floats], length: Callable[[], int], limit: int | None
+) -> Iterator[Floats]:
+    """The first `limit` samples, in pieces of at most `length()`."""
     for block in blocks:
-        wanted = block[:limit]
-        yield from np.split(wanted, range(length, len(wanted), length))
+        rest = wanted = block[:limit]
+        while len(rest):
+            cut = length()
+            yield rest[:cut]
+            rest = rest[cut:]
         if limit is not None and (limit := limit - len(wanted)) == 0:
             return

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Channel
 from nicp.settings import Settings
+from nicp.source import Source
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,17 @@ class Header:
     origin_s: float = 0.0
     """The time of sample 0."""
     excluded_s: tuple[tuple[float, float], ...] = ()
+
+    @classmethod
+    def of(cls, source: Source) -> Header:
+        return cls(
+            source=source.name.encode(errors="replace").decode(),
+            kind="file",
+            channels=source.channels,
+            started=source.started,
+            origin_s=source.origin_s,
+            excluded_s=tuple(source.excluded_s),
+        )
 
     def time_s(self, sample: int) -> float:
         return self.origin_s + sample / SAMPLE_RATE_HZ

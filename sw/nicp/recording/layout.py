@@ -15,10 +15,12 @@ from nicp.fabric.records import SAMPLES, Records
 from nicp.fabric.registers import CORE_VERSION
 from nicp.fabric.samples import CHANNELS, SAMPLE_RATE_HZ, Channel
 from nicp.recording.entries import Header
+from nicp.sensors import Readings, Sensor
 
 FORMAT = 1
 APPLICATION_ID = b"nICP"
-OVERVIEW_BIN = 10 * SAMPLE_RATE_HZ
+OVERVIEW_WIDTHS = (2 * SAMPLE_RATE_HZ, 60 * SAMPLE_RATE_HZ)
+_READING = np.dtype([("sample", "<u4"), ("port", "u1"), ("count", "<i4")])
 
 ESTIMATE_COLUMNS = tuple(field.name for field in fields(Estimate))
 BEAT_COLUMNS = tuple(field.name for field in fields(BeatRow))
@@ -28,9 +30,11 @@ PRAGMA application_id = {int.from_bytes(APPLICATION_ID, "big")};
 PRAGMA user_version = {FORMAT};
 CREATE TABLE info (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE samples (first INTEGER PRIMARY KEY, counts BLOB NOT NULL, flags BLOB NOT NULL);
+CREATE TABLE readings (first INTEGER PRIMARY KEY, frames BLOB NOT NULL);
 CREATE TABLE fabric (until INTEGER PRIMARY KEY, onsets BLOB, beats BLOB, dropped TEXT);
 CREATE TABLE overview (
-    channel TEXT, first INTEGER, low REAL, high REAL, PRIMARY KEY (channel, first)
+    width INTEGER, first INTEGER, channel TEXT, low REAL, high REAL,
+    PRIMARY KEY (width, first, channel)
 ) WITHOUT ROWID;
 CREATE TABLE estimates ({", ".join(ESTIMATE_COLUMNS)});
 CREATE TABLE beats ({", ".join(BEAT_COLUMNS)});
@@ -57,6 +61,10 @@ def is_recording(path: Path) -> bool:
 
 def channel_key(channel: Channel) -> str:
     return channel.name.lower()
+
+
+def sensor_key(sensor: Sensor) -> str:
+    return f"port{sensor.port}"
 
 
 def header_to_info(header: Header) -> dict[str, str]:
@@ -100,3 +108,15 @@ def samples_from_blobs(indices: Records, counts: bytes, flags: bytes) -> Records
     records["values"] = np.frombuffer(counts, "<i2").reshape(len(indices), CHANNELS)
     records["clipped"], records["missing"] = divmod(np.frombuffer(flags, np.uint8), 1 << CHANNELS)
     return records
+
+
+def readings_to_blob(readings: Readings) -> bytes:
+    frames = np.zeros(len(readings), _READING)
+    frames["sample"], frames["port"] = readings.samples, readings.ports
+    frames["count"] = readings.counts
+    return frames.tobytes()
+
+
+def readings_from_blob(blob: bytes) -> Readings:
+    frames = np.frombuffer(blob, _READING)
+    return Readings(*(frames[name].astype(np.int64) for name in ("sample", "port", "count")))

@@ -17,6 +17,7 @@ from nicp.fabric.records import Records, unpack_samples, unwrap
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Frames
 from nicp.recording import layout
 from nicp.recording.entries import AlarmChange, Event, SettingsChange
+from nicp.sensors import Readings
 from nicp.settings_file import settings_from_table
 
 _MAX_SAMPLES = 366 * 86_400 * SAMPLE_RATE_HZ
@@ -71,12 +72,7 @@ class Recording:
 
     def sample_records(self, first: int, until: int) -> Records:
         """Those that were recorded, from sample `first` up to `until`."""
-        rows = self.query(
-            "SELECT first, counts, flags FROM samples WHERE first < ? AND "
-            "first >= coalesce((SELECT max(first) FROM samples WHERE first <= ?), 0)",
-            until,
-            first,
-        )
+        rows = self._covering("samples", "first, counts, flags", first, until)
         with self.decoding():
             starts = np.array([row[0] for row in rows], np.int64)
             lengths = np.array([len(row[2]) for row in rows], np.int64)
@@ -96,6 +92,18 @@ class Recording:
         frames.values[at] = found.values
         frames.missing[at], frames.clipped[at] = found.missing, found.clipped
         return frames
+
+    def readings(self, first: int, until: int) -> Readings:
+        """The raw frames of the serial channels."""
+        rows = self._covering("readings", "frames", first, until)
+        with self.decoding():
+            readings = layout.readings_from_blob(b"".join(frames for (frames,) in rows))
+        return readings[(first <= readings.samples) & (readings.samples < until)]
+
+    def _covering(self, table: str, columns: str, first: int, until: int) -> list[Any]:
+        before = f"SELECT coalesce(max(first), 0) FROM {table} WHERE first <= ?"
+        query = f"SELECT {columns} FROM {table} WHERE first >= ({before}) AND first < ?"
+        return self.query(f"{query} ORDER BY first", first, until)
 
     def events(self) -> list[Event]:
         rows = self.query("SELECT time_s, text FROM events ORDER BY time_s")

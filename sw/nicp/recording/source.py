@@ -25,6 +25,7 @@ def open_recording(path: Path) -> Source:
     header, length = recording.header, recording.length()
     last_sample = recording.info("last_sample")
     changes = [(change.sample, change.settings) for change in recording.settings()]
+    initial = [settings for sample, settings in changes if sample <= 0][-1]
     # Another core's records have another layout or meaning. The samples never change.
     same_core = recording.info("core_version") == CORE_VERSION
     batches = _batches(recording, length if last_sample is None else length + _BLOCK)
@@ -37,7 +38,9 @@ def open_recording(path: Path) -> Source:
         excluded_s=header.excluded_s,
         events=[(event.time_s, event.text) for event in recording.events()],
         started=header.started,
-        settings=[settings for sample, settings in changes if sample <= 0][-1],
+        sensors=initial.sensors,
+        readings=recording.readings if initial.sensors else None,
+        settings=initial,
         changes=[(sample, settings) for sample, settings in changes if sample > 0],
         replay=Replay(batches=batches, last_sample=last_sample) if same_core else None,
     )
@@ -50,11 +53,13 @@ def _blocks(recording: Recording, length: int) -> Iterator[Floats]:
 
 def _batches(recording: Recording, length: int) -> Iterator[Batch]:
     query = (
-        "SELECT until, onsets, beats, dropped FROM fabric WHERE until > ? AND until <= ? LIMIT ?"
+        "SELECT until, onsets, beats, dropped FROM fabric WHERE until > ? AND until <= ? "
+        "ORDER BY until LIMIT ?"
     )
     done = 0
     while rows := recording.query(query, done, length, _ROWS_AT_ONCE):
         samples = recording.sample_records(done, rows[-1][0])
+        readings = recording.readings(done, rows[-1][0])
         indices = unwrap(samples["index"], done)
         for until, onsets, beats, dropped in rows:
             own = slice(*np.searchsorted(indices, [done, until]))
@@ -64,8 +69,9 @@ def _batches(recording: Recording, length: int) -> Iterator[Batch]:
                 yield Batch(
                     end, samples[:0], np.zeros(0, ONSETS.dtype), np.zeros(0, BEATS.dtype), {}
                 )
+            frames = readings[slice(*np.searchsorted(readings.samples, [done, until]))]
             with recording.decoding():
                 records = np.frombuffer(onsets, ONSETS.dtype), np.frombuffer(beats, BEATS.dtype)
-                batch = Batch(until, samples[own], *records, json.loads(dropped or "{}"))
+                batch = Batch(until, samples[own], *records, json.loads(dropped or "{}"), frames)
             yield batch
             done = until

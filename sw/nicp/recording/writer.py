@@ -16,11 +16,15 @@ import numpy as np
 from nicp.analysis.pipeline import Update
 from nicp.errors import NicpError
 from nicp.fabric.records import Records, unpack_samples, unwrap
-from nicp.fabric.samples import Floats, Ints
+from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats, Ints
 from nicp.recording import layout
 from nicp.recording.entries import AlarmChange, Entry, Event, Header, SettingsChange
+from nicp.sensors import Sensor
+from nicp.sensors.units import UnitConverter
 from nicp.settings import Settings
 from nicp.settings_file import settings_to_table
+
+_ROW_SAMPLES = 10 * SAMPLE_RATE_HZ
 
 
 def refuse_existing(path: Path) -> None:
@@ -34,6 +38,8 @@ class RecordingWriter:
     def __init__(self, path: Path, header: Header, settings: Settings) -> None:
         self.path, self._header = path, header
         self._until = 0
+        self._sensors: Sequence[Sensor] = settings.sensors
+        self._converter = UnitConverter(settings.sensors)
         try:
             self._create(settings)
             self._db = sqlite3.connect(path.absolute(), timeout=1.0, check_same_thread=False)
@@ -65,7 +71,7 @@ class RecordingWriter:
 
     def write(self, items: Sequence[Update | Entry]) -> None:
         """All of them or, with `sqlite3.Error`, none."""
-        until = self._until
+        until, self._converter.sensors = self._until, self._sensors
         with self._db:
             for group in _grouped(items):
                 if isinstance(group, list):
@@ -73,7 +79,7 @@ class RecordingWriter:
                     until = group[-1].batch.samples_done
                 else:
                     self._write_entry(group)
-        self._until = until
+        self._until, self._sensors = until, self._converter.sensors
 
     def close(self) -> None:
         """Leave one plain file, which opens on read-only media too, unless a reader holds it."""
@@ -87,6 +93,7 @@ class RecordingWriter:
         else:
             table = json.dumps(settings_to_table(entry.settings))
             self._insert("settings", [(entry.sample, entry.time_s, table)])
+            self._converter.sensors = entry.settings.sensors
 
     def _write_updates(self, updates: list[Update], written_until: int) -> None:
         first, until = updates[0].first_sample, updates[-1].batch.samples_done
@@ -104,6 +111,7 @@ class RecordingWriter:
         dropped = json.dumps(updates[-1].dropped) if updates[-1].dropped else None
         self._insert("fabric", [(until, onsets.tobytes(), beats.tobytes(), dropped)])
         self._write_samples(samples, first, until)
+        self._write_readings(updates)
 
         estimates = [row for update in updates for row in update.estimates]
         self._insert("estimates", [_cells(row, layout.ESTIMATE_COLUMNS) for row in estimates])
@@ -127,15 +135,28 @@ class RecordingWriter:
         for channel in self._header.channels:
             self._widen_overview(layout.channel_key(channel), indices, signals[:, channel])
 
+    def _write_readings(self, updates: list[Update]) -> None:
+        blob = b"".join(layout.readings_to_blob(update.batch.readings) for update in updates)
+        if not blob:
+            return
+        self._insert("readings", [(updates[0].first_sample, blob)])
+        readings = layout.readings_from_blob(blob)
+        values = self._converter.convert(readings)
+        for sensor in self._converter.sensors:
+            own = readings.ports == sensor.port
+            self._widen_overview(layout.sensor_key(sensor), readings.samples[own], values[own])
+
     def _widen_overview(self, channel: str, samples: Ints, values: Floats) -> None:
         present = np.isfinite(values)
-        bins = samples[present] - samples[present] % layout.OVERVIEW_BIN
-        for first in np.unique(bins).tolist():
-            inside = values[present][bins == first]
-            self._db.execute(
-                "INSERT INTO overview VALUES (?, ?, ?, ?) ON CONFLICT (channel, first) "
+        samples, values = samples[present], values[present]
+        for width in layout.OVERVIEW_WIDTHS:
+            firsts, starts = np.unique(samples - samples % width, return_index=True)
+            lows, highs = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+            self._db.executemany(
+                f"INSERT INTO overview VALUES ({width}, ?, '{channel}', ?, ?) "
+                "ON CONFLICT (width, first, channel) "
                 "DO UPDATE SET low = min(low, excluded.low), high = max(high, excluded.high)",
-                (channel, first, float(inside.min()), float(inside.max())),
+                zip(firsts.tolist(), lows.tolist(), highs.tolist(), strict=True),
             )
 
     def _write_gap(self, first: int, until: int, reason: str) -> None:
@@ -167,7 +188,7 @@ def _grouped(items: Sequence[Update | Entry]) -> Iterator[list[Update] | Entry]:
 def _continues(group: list[Update], update: Update) -> bool:
     return (
         update.first_sample == group[-1].batch.samples_done
-        and update.first_sample - group[0].first_sample < layout.OVERVIEW_BIN
+        and update.first_sample - group[0].first_sample < _ROW_SAMPLES
         and all(len(each.batch.samples) == len(each.frames) for each in (group[-1], update))
     )
 

@@ -1,19 +1,44 @@
 """Monitor live: the board's inputs, a file played back, or a virtual patient."""
 
+from __future__ import annotations
+
+import logging
 from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from datetime import datetime, timezone
 from pathlib import Path
-from threading import Event
+from typing import TYPE_CHECKING
 
 from nicp.analysis.instrument import Instrument
+from nicp.analysis.pipeline import Update
 from nicp.cli.analysis_options import add_engine_option, add_settings_options, settings_from
 from nicp.cli.file_options import add_file_options, selection_from
 from nicp.cli.numbers import not_negative, positive
+from nicp.cli.serving import add_page_options, announce, require_page, stop_on_signals
 from nicp.engines import open_engine
+from nicp.errors import NicpError
 from nicp.fabric.samples import Channel
 from nicp.files import open_file
 from nicp.monitor.acquisition import acquire, play
-from nicp.monitor.terminal import describe
+from nicp.monitor.recorder import Recorder, recording_path
+from nicp.monitor.session import Session
+from nicp.monitor.terminal import Terminal
 from nicp.patients import open_patient
+from nicp.quantities import check_limits
+from nicp.recording.entries import Header
+from nicp.recording.writer import RecordingWriter, refuse_existing
+from nicp.settings import Settings
+from nicp.source import Source
+
+if TYPE_CHECKING:
+    from nicp.web.server import Server
+
+HEAD_START_S = 120.0
+_ENGINES = {"board": "board", "simulated": "gateware", "replayed": "reference"}
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,42 +46,105 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--speed",
         type=not_negative,
-        default=1.0,
-        help="times real time; 0 for no limit (default: 1)",
+        help="times real time; 0 for no limit (default: 1, after a virtual patient has run ahead "
+        "to its first estimate)",
     )
     parser.add_argument(
         "--duration", type=positive, metavar="S", help="seconds of signal to run for"
     )
+    parser.add_argument(
+        "--record",
+        type=Path,
+        metavar="FILE.nicp",
+        help="a new file, or a folder in which to start a dated one",
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of a virtual patient (default: 0)")
     add_engine_option(parser, default=None)
+    add_page_options(parser)
     add_settings_options(parser)
     add_file_options(parser)
 
 
-def run(args: Namespace) -> None:
-    simulated = args.source.startswith("patient:")
-    if args.source == "board":
-        source, engine_name = None, args.engine or "board"
-    elif simulated:
-        source = open_patient(args.source.removeprefix("patient:"))
-        engine_name = args.engine or "gateware"
-    else:
-        source = open_file(Path(args.source), selection_from(args), (Channel.ABP, Channel.CBFV))
-        engine_name = args.engine or "reference"
+def run(args: Namespace) -> int:
+    kind, source = _open_source(args)
     settings = settings_from(args, source)
-    with open_engine(engine_name) as engine:
+    check_limits(settings)
+    if args.record and not args.record.is_dir():
+        refuse_existing(args.record)
+    args.engine = args.engine or _ENGINES[kind]
+    with ExitStack() as stack:
+        server = _open_server(args, stack)
+        engine = stack.enter_context(open_engine(args.engine))
         instrument = Instrument(engine, settings, source)
-        if source:
-            pins = settings.inputs if simulated and engine_name == "gateware" else None
-            updates = play(
-                instrument,
-                source,
-                speed=args.speed,
-                duration_s=args.duration,
-                stop=Event(),
-                through_pins=pins,
-            )
-        else:
-            updates = acquire(instrument, settings.inputs, args.duration, Event())
-        for update in updates:
-            for row in update.estimates:
-                print(describe(row), flush=True)
+        stop = stack.enter_context(stop_on_signals())
+        header = _header(kind, source, settings)
+        recorder = _start_recording(args.record, header, settings, stack) if args.record else None
+        session = Session(instrument, header, settings, recorder, stop)
+        session.attach(Terminal(settings, on_reader_gone=stop.set))
+        if server:
+            _serve(server, session)
+            announce(server, args)
+        session.run(_updates(args, session, source))
+    if recorder and not recorder.complete:
+        log.warning("%s: part of the session is not in it: check the disk", recorder.path)
+        return 1
+    return 0
+
+
+def _open_source(args: Namespace) -> tuple[str, Source | None]:
+    if args.source == "board":
+        if args.engine not in (None, "board"):
+            raise NicpError(f"--engine {args.engine} has no real inputs: give it a patient or file")
+        return "board", None
+    if args.source.startswith("patient:"):
+        return "simulated", open_patient(args.source.removeprefix("patient:"), args.seed)
+    needs = (Channel.ABP, Channel.CBFV)
+    return "replayed", open_file(Path(args.source), selection_from(args), needs)
+
+
+def _open_server(args: Namespace, stack: ExitStack) -> Server | None:
+    try:
+        require_page()
+    except NicpError as error:
+        log.warning("there is no page and no alarm sound, since %s", error)
+        return None
+    from nicp.web.server import Server
+
+    return stack.enter_context(closing(Server(args.host, args.port)))
+
+
+def _header(kind: str, source: Source | None, settings: Settings) -> Header:
+    now = datetime.now(timezone.utc)
+    if source:
+        return replace(Header.of(source), kind=kind, started=now)
+    channels = frozenset(each for each in Channel if settings.inputs[each].enabled)
+    return Header(source="board", kind=kind, channels=channels, started=now)
+
+
+def _start_recording(given: Path, header: Header, settings: Settings, stack: ExitStack) -> Recorder:
+    path = recording_path(given, datetime.now(timezone.utc))
+    recorder = stack.enter_context(closing(Recorder(RecordingWriter(path, header, settings))))
+    log.info("recording to %s", path)
+    return recorder
+
+
+def _serve(server: Server, session: Session) -> None:
+    from nicp.monitor.page.routes import LivePage
+
+    server.start(LivePage(session).routes())
+
+
+def _updates(args: Namespace, session: Session, source: Source | None) -> Iterator[Update]:
+    inputs, simulated = session.settings.inputs, session.header.kind == "simulated"
+    if source is None:
+        return acquire(session.instrument, inputs, args.duration, session.stop)
+    brief = args.duration is not None and args.duration <= HEAD_START_S
+    return play(
+        session.instrument,
+        source,
+        speed=1.0 if args.speed is None else args.speed,
+        duration_s=args.duration,
+        stop=session.stop,
+        through_pins=inputs if simulated and args.engine == "gateware" else None,
+        head_start_s=HEAD_START_S if simulated and args.speed is None and not brief else 0.0,
+    )

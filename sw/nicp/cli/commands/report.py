@@ -1,0 +1,30 @@
+"""Write one self-contained HTML summary of a recording or any readable file."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from nicp.cli.reviewed import add_reviewed_arguments, reviewed
+from nicp.errors import NicpError, import_extra
+from nicp.export.staging import staging
+from nicp.review.report import report
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_reviewed_arguments(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE.html", help="default: FILE's name, in this folder"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite the report if it exists")
+
+
+def run(args: Namespace) -> None:
+    import_extra("matplotlib", "display")
+    target = args.out or Path(f"{args.file.stem}.html")
+    if target.is_dir():
+        raise NicpError(f"{target}: this is a folder: give --out a file's name")
+    with staging(target, args.force, inputs=[args.file]) as stage:
+        draft = stage.claim(target.suffix)
+        with reviewed(args) as recording:
+            draft.write_text(report(recording, str(args.file)), encoding="utf-8")
+        stage.publish()
+    print(target)

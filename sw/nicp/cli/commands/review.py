@@ -1,0 +1,24 @@
+"""Browse a recording or any readable file, from a whole day down to one beat."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
+
+from nicp.cli.reviewed import add_reviewed_arguments, reviewed
+from nicp.cli.serving import add_page_options, announce, require_page, stop_on_signals
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_reviewed_arguments(parser)
+    add_page_options(parser)
+
+
+def run(args: Namespace) -> None:
+    require_page()
+    from nicp.review.routes import ReviewPage
+    from nicp.web.server import Server
+
+    with closing(Server(args.host, args.port)) as server:
+        with reviewed(args) as recording, stop_on_signals() as stop:
+            server.start(ReviewPage(recording, str(args.file)).routes())
+            announce(server, args)
+            stop.wait()

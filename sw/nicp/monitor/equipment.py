@@ -1,0 +1,65 @@
+"""The causes of equipment alarms."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from nicp.analysis.pipeline import Update
+from nicp.fabric.samples import Channel
+from nicp.monitor.alarms import Alarm, Condition
+from nicp.status import Status
+
+TITLES = {
+    Status.WARMING_UP: "Warming up",
+    Status.NO_ABP: "ABP signal lost",
+    Status.NO_PULSE: "ABP pulse lost",
+    Status.NO_CBFV: "CBFV signal lost",
+    Status.NO_LOCK: "No lock",
+    Status.DATA_LOST: "Data dropped",
+}
+_CHANNEL_NAMES = ("ABP", "CBFV", "Right CBFV", "Invasive ICP")
+
+
+def title(status: Status) -> str:
+    words = status.value.replace("_", " ").capitalize()
+    return TITLES.get(status) or words.replace("Abp", "ABP").replace("Cbfv", "CBFV")
+
+
+def fault(name: str, priority: str, text: str) -> Alarm:
+    return Alarm(name, "equipment", priority, text)
+
+
+DISK_NEARLY_FULL = fault("disk_nearly_full", "low", "Disk nearly full")
+RECORDING_FAILED = fault("recording_failed", "medium", "Recording failed")
+_ABP_LOST = fault("abp_lost", "medium", TITLES[Status.NO_ABP])
+_CBFV_LOST = fault("cbfv_lost", "medium", TITLES[Status.NO_CBFV])
+_NO_LOCK = fault("no_lock", "medium", TITLES[Status.NO_LOCK])
+_DATA_DROPPED = fault("data_dropped", "medium", TITLES[Status.DATA_LOST])
+_NO_ESTIMATE = fault("no_estimate", "low", "No estimate")
+_CLIPPING = [
+    fault(f"{channel.name.lower()}_clipping", "low", f"{name} clipping")
+    for channel, name in zip(Channel, _CHANNEL_NAMES, strict=True)
+]
+_BY_STATUS = {
+    Status.NO_ABP: _ABP_LOST,
+    Status.NO_PULSE: _ABP_LOST,
+    Status.NO_CBFV: _CBFV_LOST,
+    Status.NO_LOCK: _NO_LOCK,
+}
+
+
+class SignalWatch:
+    def __init__(self) -> None:
+        self._dropped = 0
+
+    def conditions(self, update: Update, status: Status) -> Iterator[Condition]:
+        """`status` is the newest estimate's, which has waited some seconds already."""
+        named = _BY_STATUS.get(status)
+        for alarm in (_ABP_LOST, _CBFV_LOST, _NO_LOCK):
+            yield Condition(alarm, alarm is named, delay_s=2.0, hold_s=2.0)
+        unexplained = not named and status not in (Status.OK, Status.WARMING_UP)
+        yield Condition(_NO_ESTIMATE, unexplained, delay_s=10.0)
+        for alarm, clipped in zip(_CLIPPING, update.frames.clipped.any(axis=0), strict=True):
+            yield Condition(alarm, bool(clipped), hold_s=5.0)
+        before, self._dropped = self._dropped, sum(update.dropped.values())
+        yield Condition(_DATA_DROPPED, self._dropped > before, hold_s=30.0)

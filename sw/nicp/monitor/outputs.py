@@ -1,0 +1,89 @@
+"""What the live session tells its outputs, and the threads that keep them from holding it up."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from threading import Event, Thread
+from typing import Protocol
+
+from nicp.analysis.pipeline import Update
+from nicp.analysis.rows import Estimate
+from nicp.monitor.alarms import Alarm
+from nicp.recording.entries import Entry
+from nicp.sensors import Trace
+from nicp.settings import Settings
+from nicp.status import Status
+
+BACKLOG = 1200
+"""Ticks kept for an output that is stuck: two minutes in real time."""
+_REST_S = 0.05
+_CLOSING_S = 2.0
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tick:
+    """One poll of the fabric, and the state after it."""
+
+    update: Update
+    entries: Sequence[Entry]
+    """The alarms, events and settings that it added."""
+    time_s: float
+    settings: Settings
+    estimate: Estimate | None
+    """The newest row, if it is still current."""
+    status: Status
+    values: Mapping[str, float | None]
+    """By column or serial channel. What is not current is None or absent."""
+    traces: Sequence[Trace]
+    """What the poll added to each serial channel."""
+    alarms: Sequence[Alarm]
+    """Those that are active, the most urgent first."""
+    paused_s: float
+    """What is left of the pause of the sound."""
+
+
+class Output(Protocol):
+    def take(self, ticks: Sequence[Tick]) -> None:
+        """The ticks since the last call, one at least. It runs on its own thread, and may block."""
+
+    def close(self) -> None:
+        """The last call, on that thread too."""
+
+
+class OutputThread:
+    """An output that falls behind loses its oldest ticks, and one that fails is left out."""
+
+    def __init__(self, output: Output) -> None:
+        self._output = output
+        self._ticks: deque[Tick] = deque(maxlen=BACKLOG)
+        self._closing = Event()
+        self._thread = Thread(target=self._run, name=type(output).__name__, daemon=True)
+        self._thread.start()
+
+    def offer(self, tick: Tick) -> None:
+        self._ticks.append(tick)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(_CLOSING_S)
+
+    def _run(self) -> None:
+        try:
+            while not self._closing.wait(_REST_S):
+                self._deliver()
+            self._deliver()
+        except Exception as error:
+            log.warning(
+                "the output %s failed, and monitoring goes on: %r", self._thread.name, error
+            )
+        finally:
+            self._output.close()
+
+    def _deliver(self) -> None:
+        if ticks := [self._ticks.popleft() for _ in range(len(self._ticks))]:
+            self._output.take(ticks)

@@ -1,0 +1,108 @@
+// The dialogs: mark an event, change the settings, read the log.
+
+import { byId, element, logItem, request } from "./common.js";
+
+const LIMIT_NUMBERS = ["low", "high", "delay_s", "hysteresis"];
+
+/** `current` gives the newest setup and state. */
+export function wireDialogs(current, clock) {
+  wireEvent(current, clock);
+  wireSettings(current);
+  wire("log", async () => {
+    const lines = await request("/api/log").catch(() => []);
+    byId("log").replaceChildren(...lines.reverse().map((line) => logItem(line, clock)));
+  });
+}
+
+/** A dialog stays open, with the reason, until the monitor has accepted what it sent. */
+function wire(name, fill, submit) {
+  const dialog = byId(`${name}-dialog`);
+  const problem = dialog.querySelector(".problem");
+  byId(`open-${name}`).onclick = () => {
+    fill();
+    problem?.replaceChildren();
+    dialog.showModal();
+  };
+  dialog.querySelector(".close").onclick = () => dialog.close();
+  dialog.onsubmit = (event) => {
+    event.preventDefault();
+    submit().then(
+      () => dialog.close(),
+      (error) => (problem.textContent = error.message),
+    );
+  };
+}
+
+function wireEvent(current, clock) {
+  // The event is when the button was pressed, however long the typing takes.
+  let time_s;
+  const fill = () => {
+    ({ time_s } = current().state);
+    byId("event-time").textContent = clock(time_s);
+    Object.assign(byId("event-text"), { value: "", maxLength: current().setup.max_event_length });
+  };
+  wire("event", fill, () => request("/api/event", { time_s, text: byId("event-text").value }));
+}
+
+function wireSettings(current) {
+  const fields = byId("settings-dialog").querySelector("form").elements;
+  const read = () => ({
+    method: fields.method.value,
+    window: /^\d+$/.test(fields.window.value) ? Number(fields.window.value) : fields.window.value,
+    height_cm: numberIn(fields.height_cm),
+    anchor: numberIn(fields.anchor),
+    limits: [...byId("limit-rows").children].map(readLimit),
+  });
+  let before;
+
+  function fill() {
+    const { setup } = current();
+    const { method, window, height_cm, anchor, limits } = setup.settings;
+    fields.method.replaceChildren(...setup.methods.map((name) => new Option(name)));
+    for (const [name, value] of Object.entries({ method, window, height_cm, anchor: anchor?.icp_mmhg })) {
+      fields[name].value = value ?? "";
+    }
+    byId("limit-rows").replaceChildren(...limits.map((limit) => limitRow(limit, setup)));
+    before = read();
+  }
+
+  // Only what was changed is sent, so that another viewer's change is not undone.
+  function submit() {
+    const changed = ([name, value]) => JSON.stringify(value) !== JSON.stringify(before[name]);
+    const changes = Object.fromEntries(Object.entries(read()).filter(changed));
+    if (changes.anchor != null) changes.anchor = { time_s: current().state.time_s, icp_mmhg: changes.anchor };
+    // An anchor belongs to the method that it was set under.
+    else if (changes.method) changes.anchor = null;
+    return request("/api/settings", changes);
+  }
+
+  wire("settings", fill, submit);
+  byId("add-limit").onclick = () =>
+    byId("limit-rows").append(limitRow({ value: "map_mmhg", delay_s: 10, priority: "medium" }, current().setup));
+}
+
+function limitRow(limit, { quantities, priorities }) {
+  const named = (tag, name, ...options) =>
+    element(tag, { name, ariaLabel: name.replace("_s", ", s") }, ...options);
+  const controls = [
+    named("select", "value", ...Object.entries(quantities).map(([key, { label }]) => new Option(label, key))),
+    ...LIMIT_NUMBERS.map((name) => Object.assign(named("input", name), { type: "number", step: "any" })),
+    named("select", "priority", ...priorities.map((name) => new Option(name))),
+  ];
+  for (const control of controls) control.value = limit[control.name] ?? "";
+  const remove = element("button", { type: "button", ariaLabel: "Remove this limit" }, "✕");
+  const row = element("tr", {}, ...[...controls, remove].map((control) => element("td", {}, control)));
+  row.querySelector("[name=delay_s]").required = true;
+  row.querySelector("[name=hysteresis]").placeholder = "2 %";
+  remove.onclick = () => row.remove();
+  return row;
+}
+
+function readLimit(row) {
+  const controls = [...row.querySelectorAll("[name]")];
+  return Object.fromEntries(controls.map((each) => [each.name, each.type === "number" ? numberIn(each) : each.value]));
+}
+
+function numberIn(input) {
+  return input.value === "" ? null : input.valueAsNumber;
+}

@@ -1,0 +1,141 @@
+// The live page: takes the monitor's messages, and hands them to the parts that draw.
+
+import { byId, elapsed, element, request, setText } from "./common.js";
+import { wireDialogs } from "./dialogs.js";
+import { connect } from "./link.js";
+import { buildNumbers, showAlarms, showNumbers, valueNode } from "./numbers.js";
+import { Sound } from "./sound.js";
+import { Signals, Sweep } from "./sweep.js";
+import { Trends } from "./trends.js";
+
+const FRAME_MS = 30;
+const OUTAGES = {
+  lost: ["No connection", "Nothing here is current. Trying to reconnect…"],
+  stalled: ["No data", "The monitor has stopped taking samples. Check its terminal."],
+  full: ["Too many viewers", "Close this page on another screen. Trying again…"],
+  ended: ["Monitoring ended", "This page reconnects when the monitor starts again."],
+};
+
+let setup, state, outage;
+let signals = new Signals();
+let sweeps = [];
+let hushed = false;
+const sound = new Sound((blocked) => (byId("enable-sound").hidden = !blocked));
+const trends = new Trends(clock);
+
+/** The time of day at a bedside. Other sources need not keep pace with it. */
+function clock(timeS, digits = 0) {
+  if (setup.kind !== "board") return elapsed(timeS, digits);
+  return new Date(Date.parse(setup.started) + 1000 * timeS).toLocaleTimeString("en-GB");
+}
+
+function configure() {
+  setText(byId("source"), setup.source);
+  Object.assign(byId("kind"), { hidden: setup.kind === "board", textContent: setup.kind });
+  for (const node of document.querySelectorAll(".reference")) {
+    Object.assign(node, { hidden: !setup.reference, textContent: setup.quantities.icp_mmhg.label });
+  }
+  byId("reference").hidden = !setup.reference;
+  byId("right-key").hidden = !setup.channels.includes("cbfv_right");
+  const link = ({ url, title }) => element("a", { href: url, className: "button", target: "_blank" }, title);
+  byId("pages").replaceChildren(...setup.pages.map(link));
+  const canvas = (id) => byId(id).querySelector("canvas");
+  sweeps = [
+    new Sweep(canvas("icp-wave"), [["icp", "icp"], ["nicp", "nicp"]], { least: 10 }),
+    new Sweep(canvas("abp-wave"), [["abp", "abp"]], { least: 30 }),
+    new Sweep(canvas("cbfv-wave"), [["cbfv_right", "cbfv_right"], ["cbfv", "cbfv"]], { least: 30 }),
+    ...buildSerial(),
+  ];
+  buildNumbers(setup);
+  trends.configure(setup);
+}
+
+/** A tile for each slow serial channel, and a sweep for each fast one. */
+function buildSerial() {
+  const [waves, tiles, made] = [[], [], []];
+  for (const { name, unit, trace } of setup.sensors) {
+    const box = element("section", { className: trace ? "wave" : "tile" });
+    const title = box.appendChild(element("h2", { title: name }, name));
+    if (trace) {
+      const value = element("small", {}, " ", valueNode("b", name), ` ${unit}`);
+      title.append(value);
+      title.dataset.tile = name;
+      made.push(new Sweep(box.appendChild(element("canvas")), [[trace, "sensor"]], { marks: false, top: 0.15 }));
+    } else {
+      box.dataset.tile = name;
+      const limits = element("span", { className: "limits" });
+      box.append(valueNode("output", name), element("small", { className: "unit" }, unit), limits);
+    }
+    (trace ? waves : tiles).push(box);
+  }
+  byId("serial-waves").replaceChildren(...waves);
+  byId("serial-tiles").replaceChildren(...tiles);
+  byId("serial").hidden = !setup.sensors.length;
+  byId("band-pass").hidden = !waves.length;
+  byId("band-pass").setAttribute("aria-pressed", setup.band_pass);
+  return made;
+}
+
+function onMessage(message) {
+  if (message.fresh) signals = new Signals();
+  state = message.state;
+  if (message.setup) {
+    setup = message.setup;
+    configure();
+  }
+  signals.add(message);
+  if (message.outage) return showOutage(message.outage);
+  outage = null;
+  hushed = false;
+  byId("offline").hidden = true;
+  setText(byId("clock"), clock(state.time_s));
+  showRecording(setup.recording && !state.alarms.some(({ name }) => name === "recording_failed"));
+  showNumbers(state, setup.quantities);
+  showAlarms(state);
+  sound.play(state.paused_s ? null : (state.alarms[0]?.priority ?? null));
+  document.title = state.alarms.length ? `${state.alarms[0].text} – nicp` : "nicp monitor";
+}
+
+function showRecording(running) {
+  setText(byId("recording"), running ? setup.recording : "Not recording");
+  byId("recording").classList.toggle("on", Boolean(running));
+}
+
+/** No old number may pass for a current one. */
+function showOutage(kind) {
+  outage = kind;
+  const [title, text] = OUTAGES[kind];
+  setText(byId("offline-title"), title);
+  setText(byId("offline-text"), text);
+  byId("offline").hidden = false;
+  document.title = `${title} – nicp`;
+  signals = new Signals();
+  if (setup) showNumbers({ values: {} }, setup.quantities);
+  const alarm = { kind: "equipment", priority: kind === "ended" ? "low" : "medium", text: title };
+  showAlarms({ alarms: [alarm], paused_s: 0 });
+  setText(byId("recording"), "");
+  byId("recording").classList.remove("on");
+  sound.play(hushed || kind === "ended" ? null : alarm.priority);
+}
+
+let drawnAt = 0;
+function draw(now) {
+  requestAnimationFrame(draw);
+  if (now - drawnAt < FRAME_MS) return;
+  signals.advance(now - drawnAt);
+  drawnAt = now;
+  const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+  for (const sweep of sweeps) sweep.draw(signals, rem);
+}
+
+// If these fail the link is down, and the page says so already.
+const send = (url, body) => request(url, body).catch(() => {});
+byId("band-pass").onclick = () => send("/api/band-pass", { on: !setup.band_pass });
+byId("pause").onclick = () => {
+  if (!outage) return send("/api/pause", { paused: !state.paused_s });
+  hushed = true;
+  sound.play(null);
+};
+wireDialogs(() => ({ setup, state }), clock);
+connect(onMessage, (reason) => showOutage(reason === "full" ? reason : outage === "ended" ? outage : "lost"));
+requestAnimationFrame(draw);

@@ -1,0 +1,49 @@
+"""The last 24 hours of every value, in memory of a fixed size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nicp.fabric.samples import Floats
+
+LONGEST_S = 24 * 3600
+MAX_POINTS = 720
+_STEP_S = 2
+_SLOTS = LONGEST_S // _STEP_S
+
+
+class Trends:
+    def __init__(self) -> None:
+        self._rings: dict[str, NDArray[np.float32]] = {}
+        self._next_slot = 0
+
+    def add(self, time_s: float, values: Mapping[str, float | None]) -> None:
+        """Each slot keeps the first values that fall in it. Those passed over have none."""
+        slot = int(time_s // _STEP_S)
+        if slot < self._next_slot:
+            return
+        for key in values.keys() - self._rings.keys():
+            self._rings[key] = np.full(_SLOTS, np.nan, np.float32)
+        passed = np.arange(max(self._next_slot, slot - _SLOTS), slot) % _SLOTS
+        for key, ring in self._rings.items():
+            ring[passed] = np.nan
+            ring[slot % _SLOTS] = np.nan if (value := values.get(key)) is None else value
+        self._next_slot = slot + 1
+
+    def means(self, key: str, span_s: float) -> tuple[Floats, Floats]:
+        """Times and means over the last `span_s`. Bins stay put, so the line does not crawl."""
+        count = min(math.ceil(span_s / _STEP_S), _SLOTS)
+        width = math.ceil(count / MAX_POINTS)
+        oldest = max(self._next_slot - count, 0)
+        first, end = oldest - oldest % width, self._next_slot + -self._next_slot % width
+        slots = np.arange(first, end).reshape(-1, width)
+        ring = self._rings.get(key)
+        values = np.full(slots.shape, np.nan) if ring is None else ring[slots % _SLOTS]
+        present = (oldest <= slots) & (slots < self._next_slot) & np.isfinite(values)
+        with np.errstate(invalid="ignore"):
+            means = np.where(present, values, 0.0).sum(axis=1) / present.sum(axis=1)
+        return np.minimum(slots.mean(axis=1), self._next_slot - 1) * _STEP_S, means

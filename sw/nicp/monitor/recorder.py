@@ -1,0 +1,98 @@
+"""Feeds the recording from a thread of its own, and says how the disk is doing."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from threading import Event, Thread
+
+from nicp.analysis.pipeline import Update
+from nicp.monitor.alarms import Condition
+from nicp.monitor.equipment import DISK_NEARLY_FULL, RECORDING_FAILED
+from nicp.recording.entries import Entry
+from nicp.recording.writer import RecordingWriter
+
+COMMIT_PERIOD_S = 0.5
+BACKLOG = 6000
+"""Updates kept while the disk is slow or full: ten minutes in real time."""
+LOW_SPACE_BYTES = 200_000_000
+STUCK_S = 10.0
+_ITEMS_A_COMMIT = 300
+_CLOSING_S = 20.0
+
+log = logging.getLogger(__name__)
+
+
+def recording_path(given: Path, started: datetime) -> Path:
+    """`given` itself or, if that is a folder, a new name in it. A board's clock may repeat."""
+    if not given.is_dir():
+        return given
+    stem = f"{started:%Y%m%d-%H%M%S}Z"
+    paths = (given / (f"{stem}-{n}.nicp" if n > 1 else f"{stem}.nicp") for n in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+class Recorder:
+    """What a failed commit held is tried again, so recording resumes when the disk does."""
+
+    def __init__(self, writer: RecordingWriter) -> None:
+        self.path = writer.path
+        self._writer = writer
+        self._waiting: deque[Update | Entry] = deque()
+        self._in_hand: list[Update | Entry] = []
+        self._failed = self._low_space = self._overflowed = False
+        self._committed_at = time.monotonic()
+        self._closing = Event()
+        self._thread = Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def offer(self, update: Update | None, entries: Sequence[Entry]) -> None:
+        """Never waits. When the backlog is full the signals give way, and the log does not."""
+        if update and len(self._waiting) < BACKLOG:
+            self._waiting.append(update)
+        elif update:
+            self._overflowed = True
+        self._waiting.extend(entries)
+
+    def conditions(self) -> Iterator[Condition]:
+        stuck = time.monotonic() - self._committed_at > STUCK_S and len(self._waiting) > 10
+        yield Condition(RECORDING_FAILED, self._failed or stuck or len(self._waiting) >= BACKLOG)
+        yield Condition(DISK_NEARLY_FULL, self._low_space)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(_CLOSING_S)
+
+    @property
+    def complete(self) -> bool:
+        """Whether all that was offered has been written."""
+        return not (self._overflowed or self._in_hand or self._waiting)
+
+    def _run(self) -> None:
+        while not self._closing.wait(COMMIT_PERIOD_S):
+            self._flush()
+        self._flush()
+        self._writer.close()
+
+    def _flush(self) -> None:
+        try:
+            self._low_space = shutil.disk_usage(self.path).free < LOW_SPACE_BYTES
+            while True:
+                room = min(len(self._waiting), _ITEMS_A_COMMIT - len(self._in_hand))
+                self._in_hand += [self._waiting.popleft() for _ in range(room)]
+                self._writer.write(self._in_hand)
+                self._in_hand, self._failed, self._committed_at = [], False, time.monotonic()
+                if len(self._waiting) < (1 if self._closing.is_set() else _ITEMS_A_COMMIT):
+                    return
+        except (sqlite3.Error, OSError) as error:
+            newly, self._failed = not self._failed, True
+            if newly:
+                reason = getattr(error, "strerror", error)
+                log.warning("%s: %s: check the disk. Monitoring goes on.", self.path, reason)

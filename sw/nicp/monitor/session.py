@@ -1,0 +1,169 @@
+"""The live session: follows the updates, raises alarms, takes commands, and tells its outputs."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable
+from itertools import chain
+from threading import Event as Flag
+from threading import Lock
+
+from nicp.analysis.instrument import Instrument
+from nicp.analysis.pipeline import Update
+from nicp.analysis.rows import Estimate
+from nicp.errors import NicpError
+from nicp.monitor.alarms import Alarms, limit_conditions
+from nicp.monitor.equipment import SignalWatch
+from nicp.monitor.outputs import Output, OutputThread, Tick
+from nicp.monitor.recorder import Recorder
+from nicp.monitor.serial_channels import SerialChannels
+from nicp.quantities import COLUMNS, check_limits
+from nicp.recording.entries import AlarmChange, Entry, Event, Header, SettingsChange
+from nicp.settings import Settings
+from nicp.status import Status
+
+PAUSE_S = 120.0
+MAX_EVENT_LENGTH = 500
+MAX_WAITING_EVENTS = 20
+_STALE_S = 15.0
+"""Rows come every 5 s or every step, and trail the samples by the lag and a beat."""
+_LONGEST_BEAT_S = 2.0
+
+
+class Session:
+    """`run` belongs to the acquisition thread. Any thread may give commands, and none waits."""
+
+    def __init__(
+        self,
+        instrument: Instrument,
+        header: Header,
+        settings: Settings,
+        recorder: Recorder | None = None,
+        stop: Flag | None = None,
+    ) -> None:
+        check_limits(settings)
+        self.instrument, self.header, self.recorder = instrument, header, recorder
+        self.settings = settings
+        """The newest accepted. They come into force at the next poll."""
+        self.time_s = header.origin_s
+        self.stop = stop or Flag()
+        """Set it to end the session."""
+        self._in_force = settings
+        self._estimate: Estimate | None = None
+        self._alarms, self._signals = Alarms(), SignalWatch()
+        self._serial = SerialChannels(settings.sensors)
+        self._outputs: list[OutputThread] = []
+        self._lock = Lock()
+        self._events: list[Event] = []
+        self._paused_until = 0.0
+        self._was_paused = False
+
+    def attach(self, output: Output) -> None:
+        self._outputs.append(OutputThread(output))
+
+    def pause(self, paused: bool = True) -> None:
+        """Silence the sound for `PAUSE_S`, or bring it back. Alarms stay on show."""
+        self._paused_until = time.monotonic() + PAUSE_S if paused else 0.0
+
+    def mark(self, text: str, time_s: float | None = None) -> None:
+        """Record an event, now or at an earlier time."""
+        text = "".join(c if c >= " " and not "\x7f" <= c <= "\x9f" else " " for c in text)
+        if len(text) > MAX_EVENT_LENGTH:
+            raise NicpError(f"the text has {len(text)} characters: keep to {MAX_EVENT_LENGTH}")
+        if time_s is not None and not self.header.origin_s <= time_s <= self.time_s:
+            raise NicpError(f"the event's time is {time_s:g} s: give one within this session")
+        text = text.encode(errors="replace").decode().strip() or "Mark"
+        with self._lock:
+            if len(self._events) >= MAX_WAITING_EVENTS:
+                raise NicpError("events are coming too fast: try again")
+            self._events.append(Event(self.time_s if time_s is None else time_s, text))
+
+    def change(self, edit: Callable[[Settings], Settings]) -> None:
+        """Replace the settings with what `edit` makes of the newest."""
+        with self._lock:
+            edited = edit(self.settings)
+            check_limits(edited)
+            self.settings = edited
+
+    def run(self, updates: Iterable[Update]) -> None:
+        """Until the updates end. Then the outputs are closed."""
+        try:
+            for update in updates:
+                tick = self._tick(update)
+                if self.recorder:
+                    self.recorder.offer(update, tick.entries)
+                for output in self._outputs:
+                    output.offer(tick)
+        finally:
+            if self.recorder:
+                self.recorder.offer(None, self._take_commands())
+            for output in self._outputs:
+                output.close()
+
+    def _tick(self, update: Update) -> Tick:
+        self.time_s = self.header.time_s(update.first_sample + len(update.frames))
+        traces = self._serial.process(update)
+        entries = self._take_commands()
+        estimate = self._current_estimate(update)
+        status = estimate.status if estimate else Status.WARMING_UP
+        values = {column: getattr(estimate, column) for column in COLUMNS} if estimate else {}
+        values |= self._serial.values()
+        conditions = chain(
+            limit_conditions(self._in_force, values),
+            self._signals.conditions(update, status),
+            self._serial.conditions(),
+            self.recorder.conditions() if self.recorder else (),
+        )
+        entries += self._alarms.judge(self.time_s, conditions)
+        paused_s = max(self._paused_until - time.monotonic(), 0.0)
+        entries += self._note_pause(paused_s > 0)
+        return Tick(
+            update=update,
+            entries=entries,
+            time_s=self.time_s,
+            settings=self._in_force,
+            estimate=estimate,
+            status=status,
+            values=values,
+            traces=traces,
+            alarms=self._alarms.active,
+            paused_s=paused_s,
+        )
+
+    def _take_commands(self) -> list[Entry]:
+        with self._lock:
+            entries: list[Entry] = [*self._events]
+            self._events.clear()
+            settings = self.settings
+        if settings is not self._in_force and settings != self._in_force:
+            self.instrument.configure(settings)
+            self._serial.configure(settings.sensors)
+            entries.append(SettingsChange(self.instrument.pipeline.count, self.time_s, settings))
+        self._in_force = settings
+        return entries
+
+    def _current_estimate(self, update: Update) -> Estimate | None:
+        if update.estimates:
+            self._estimate = update.estimates[-1]
+        step = self._in_force.step_span
+        allowed_s = _STALE_S + step.amount * (1 if step.in_seconds else _LONGEST_BEAT_S)
+        if self._estimate and self.time_s - self._estimate.time_s > allowed_s:
+            self._estimate = None
+        return self._estimate
+
+    def _note_pause(self, paused: bool) -> list[AlarmChange]:
+        if paused == self._was_paused:
+            return []
+        self._was_paused = paused
+        state = "paused" if paused else "resumed"
+        text = f"Alarm sound {state}"
+        return [
+            AlarmChange(
+                time_s=self.time_s,
+                name="sound",
+                state=state,
+                kind="sound",
+                priority=None,
+                text=text,
+            )
+        ]
