@@ -16,11 +16,11 @@ from nicp.files.channels import Role
 from nicp.files.contents import Contents, Period
 from nicp.files.formats import naming
 from nicp.files.selection import NONE
-from nicp.files.text.cells import decimal_mark, number, split_line, trimmed
+from nicp.files.text.cells import decimal_mark, number, padded, split_line, trimmed
 from nicp.files.text.layout import find_separator
 from nicp.files.text.pages import TextFile
 from nicp.files.text.stamps import DAY_S, StampReader, is_stamp
-from nicp.files.units import TIME_UNITS, split_label
+from nicp.files.units import TIME_UNITS, canonical, split_label
 
 MAX_BYTES = 1 << 24
 _EDGE_NAMES = (r".*(start|begin|from|onset).*", r".*(end|stop|until|offset).*|to")
@@ -43,7 +43,7 @@ def find_artefacts(
     paths = [Path(each) for each in lists if each.lower() != NONE]
     if len(paths) == len(lists):
         found.excluded_s += contents.excluded_s
-        beside = (path.with_suffix(".artf"), Path(f"{path}.artf"))
+        beside = (path.with_suffix(".artf"), path.with_suffix(".ARTF"), Path(f"{path}.artf"))
         # The .artf of X.hdf5 says nothing about an X.csv that has no dates.
         paths += [each for each in beside if contents.started and each.is_file()][:1]
     for each in dict.fromkeys(paths):
@@ -113,11 +113,11 @@ def _artf_period(artefact: ElementTree.Element, started: datetime) -> Period:
 
 def _read_table(text: str, contents: Contents) -> tuple[list[Period], str]:
     """The periods in seconds from the first sample, and how their times were understood."""
-    lines = [(n, x) for n, x in enumerate(text.split("\n"), 1) if not x.lstrip().startswith("#")]
+    lines = [(n, x) for n, x in enumerate(text.split("\n"), 1) if not re.match(r"\s*#[ a-z]", x)]
     separator = find_separator([line for _, line in lines if re.search(r"\d", line)][-100:])
     rows = [(n, cells) for n, line in lines if (cells := trimmed(split_line(line, separator)))]
     columns, unit_s, rows = _edge_columns(rows)
-    pairs = [(n, [row[at] if at < len(row) else "" for at in columns]) for n, row in rows]
+    pairs = [(n, [padded(row, at + 1)[at] for at in columns]) for n, row in rows]
     cells = [cell for _, pair in pairs for cell in pair]
     decimal = decimal_mark(cells) or ("," if any("," in cell for cell in cells) else ".")
     stamped = bool(cells) and is_stamp(cells[0])
@@ -156,7 +156,13 @@ def _edge_columns(rows: _Rows) -> tuple[list[int], float, _Rows]:
         ]
         if all(named) and named[0][0] != named[1][0]:
             unit_s = TIME_UNITS.get(labels[named[0][0]][1], 1.0)
-            return [each[0] for each in named], unit_s, rows[at + 1 :]
+            columns, below = [each[0] for each in named], rows[at + 1 :]
+            if (
+                below
+                and (unit := canonical(padded(below[0][1], len(cells))[columns[0]])) in TIME_UNITS
+            ):
+                return columns, TIME_UNITS[unit], below[1:]
+            return columns, unit_s, below
         if any(re.match(r"\W*\d", cell) for cell in cells[:2]):
             break
         if any("dur" in name.lower() for name, _ in labels):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
@@ -53,7 +54,7 @@ def number(cell: str, decimal: str = ".") -> float | None:
     """NaN if it is missing, None if it is text. `decimal` settles what 1,234 and 1.234 mean."""
     if is_missing(cell):
         return math.nan
-    text = cell.strip(_PADDING).replace("\N{MINUS SIGN}", "-")
+    text = unicodedata.normalize("NFKC", cell).strip(_PADDING).replace("\N{MINUS SIGN}", "-")
     if grouped := _GROUPED[decimal].fullmatch(text):
         text = text.replace(grouped[1][0], "")
     try:

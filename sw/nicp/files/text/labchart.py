@@ -16,7 +16,7 @@ from nicp.files.text.stamps import EXCEL_EPOCH, is_date
 from nicp.files.units import canonical
 
 _BLOCK_START = re.compile(r"^Interval=", re.MULTILINE)
-_KEYWORD = re.compile(r"(\w+)=\s?(.*)")
+_KEYWORD = re.compile(r"(\w+)=[\s,;]?(.*)")
 _COMMENT_MARK = "#"
 _UNKNOWN_PAUSE_S = 1.0
 _SEAMLESS_S = 1e-3
@@ -38,13 +38,17 @@ def by_block(pages: Iterable[tuple[Page, str]]) -> Iterator[tuple[int, tuple[Pag
 
 def block_layout(lines: Sequence[str]) -> Layout | None:
     """None for a block with no rows."""
-    count = next((at for at, x in enumerate(lines) if x and not _KEYWORD.match(x)), len(lines))
+    count = next(
+        (at for at, x in enumerate(lines) if x.strip() and not _KEYWORD.match(x)), len(lines)
+    )
     rows = [line.partition(_COMMENT_MARK)[0] for line in lines[count:]]
     if not any(map(str.strip, rows)):
         return None
-    layout, keywords = find_layout(rows), _keywords(lines[:count])
+    layout = find_layout(rows)
+    keywords = _keywords(lines[:count], layout.separator)
     titles = keywords.get("ChannelTitle", [])
-    cells = max(layout.usual_cells, min(len(row.split("\t")) for row in rows if row.strip()) - 1)
+    shortest = min(row.count(layout.separator) + 1 for row in rows if row.strip())
+    cells = max(layout.usual_cells, shortest - 1)
     if not titles or not 0 <= (leading := cells - len(titles)) <= 2:
         raise NicpError(
             f"ChannelTitle= names {len(titles)} channels, and the rows have {cells} cells: "
@@ -69,7 +73,7 @@ def block_layout(lines: Sequence[str]) -> Layout | None:
 
 def dated(block: Contents, layout: Layout) -> Contents:
     """With the moment of its first row, where the header tells it."""
-    keywords = _keywords(layout.preamble)
+    keywords = _keywords(layout.preamble, layout.separator)
     days = number((keywords.get("ExcelDateTime") or [""])[0].replace(",", "."))
     if days and 0 < days < 1e5 and keywords.get("TimeFormat") == ["StartOfBlock"]:
         began = EXCEL_EPOCH + timedelta(days=days, seconds=block.clock_s)
@@ -103,6 +107,9 @@ def joined(blocks: Sequence[Contents]) -> Contents:
     )
 
 
-def _keywords(lines: Iterable[str]) -> dict[str, list[str]]:
+def _keywords(lines: Iterable[str], separator: str) -> dict[str, list[str]]:
     matches = filter(None, map(_KEYWORD.match, lines))
-    return {match[1]: trimmed(split_line(match[2], "\t")) for match in matches}
+    return {
+        match[1]: trimmed(split_line(match[2], "\t" if "\t" in match[0] else separator))
+        for match in matches
+    }

@@ -38,12 +38,12 @@ TIME_NAME = re.compile(
 )
 EVENT_NAME = re.compile(r"(event|mark|marker|comment|note|annotation)s?", re.IGNORECASE)
 _STATED_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|^\W*fs)[\W_]*(?P<before>k?hz)?[^\w.-]*"
+    r"(?:sampl(?:e|ing)[\s_]?(?:rate|freq(?:uency)?)|^\W*fs)[\W_]*(?P<before>k?hz)?[^\w.-]*"
     r"(?P<value>\d[\d.,]*)\s*(?P<after>k?hz)?",
     re.IGNORECASE | re.MULTILINE,
 )
 _STATED_INTERVAL = re.compile(
-    r"(?:sampl(?:e|ing)[ _]?(?:interval|period)|^Interval=)[^\w.-]*(\d[-+\d.,e]*)\s*(\w+)",
+    r"(?:sampl(?:e|ing)[\s_]?(?:interval|period)|^Interval=)[^\w.-]*(\d[-+\d.,e]*)\s*(\w+)",
     re.IGNORECASE | re.MULTILINE,
 )
 _KNOWN_UNITS = {*PRESSURE_UNITS, *VELOCITY_UNITS, "s", "ms"}
@@ -160,7 +160,8 @@ def _first_data_row(rows: Sequence[Row], valued: Sequence[int]) -> int:
     for at, row in enumerate(rows):
         if present := cells(row):
             ahead = rows[at + 1 : at + 1 + _LOOK_AHEAD]
-            if _is_value(present[0]) and not any(map(is_header, ahead)):
+            is_data = _is_value(present[0]) or sum(map(_is_value, present)) > len(valued) / 2
+            if is_data and not any(map(is_header, ahead)):
                 return after_words
         if not all(map(is_missing, row)):
             after_words = at + 1

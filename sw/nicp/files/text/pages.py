@@ -36,6 +36,7 @@ class Page:
     """Which characters of what is read from there."""
     first_line: int
     """Counted from 1."""
+    is_last: bool
 
     def part(self, text: str, start: int, stop: int) -> tuple[Page, str]:
         """Characters `start` up to `stop` of this page, whose text is given."""
@@ -70,18 +71,17 @@ class TextFile:
             disable=None,
         )
         with self._open() as file, bar:
-            while True:
-                position = file.tell()
-                if not (text := _next_page(file)):
-                    return
+            position, text = file.tell(), _next_page(file)
+            while text:
+                next_position, following = file.tell(), _next_page(file)
                 lengths = list(map(len, text.split("\n")))
                 if (longest := max(lengths)) > MAX_LINE:
                     raise NicpError(
                         f"line {line + lengths.index(longest)} is over {MAX_LINE} characters "
                         "long, the limit: save it as a table with one row for each sample"
                     )
-                yield Page(position, 0, len(text), line), text
-                line += len(lengths) - 1
+                yield Page(position, 0, len(text), line, is_last=not following), text
+                position, text, line = next_position, following, line + len(lengths) - 1
                 bar.update(min(file.buffer.tell(), size) - bar.n)
 
     def read(self, page: Page) -> str:
@@ -118,6 +118,6 @@ def _next_page(file: TextIO) -> str:
             break
         text += file.readline(MAX_LINE + 1)
     if "\0" in text:
-        # A power cut leaves zeros where the last lines should be.
-        text = re.sub("\0+", "\n", text.rstrip("\0"))
+        # A power cut leaves zeros where some lines should be.
+        text = re.sub("\0+", "\n", text.rstrip("\0")) or "\n"
     return text.replace("\ufeff", "").replace("\x1a", "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
@@ -30,14 +31,15 @@ def split_rows(text: str, first_line: int, layout: Layout) -> Rows:
     return _split_each(lines, first_line, layout)
 
 
-def without_half_line(text: str, separator: str) -> str:
-    """Drop a last line that has no end, if it has less in it than the line before."""
-    whole, _, last = text.rpartition("\n")
-    before = trimmed(split_line(whole.rpartition("\n")[2], separator))
-    cells = split_line(last, separator)
-    if not last or not before or len(cells) > len(before):
-        return text
-    return f"{whole}\n" if len(cells) < len(before) or len(cells[-1]) < len(before[-1]) else text
+def without_half_line(text: str, layout: Layout) -> tuple[str, bool]:
+    """The last page without a last line that may have been cut short, and whether it surely was."""
+    whole, _, last = text.rstrip("\n").rpartition("\n")
+    before = trimmed(split_line(whole.rpartition("\n")[2], layout.separator))
+    cells = split_line(last, layout.separator)
+    if len(cells) < layout.usual_cells <= len(before) and re.match(r"\W*\d", last):
+        return f"{whole}\n", True
+    unended = not text.endswith("\n") and len(cells) == len(before)
+    return f"{whole}\n" if unended and len(cells[-1]) < len(before[-1]) else text, False
 
 
 def _split_evenly(lines: list[str], layout: Layout) -> list[list[str]] | None:
@@ -61,7 +63,7 @@ def _split_each(lines: list[str], first_line: int, layout: Layout) -> Rows:
         comment = ""
         if layout.comment_mark:
             line, _, marked = line.partition(layout.comment_mark)
-            comment = marked.partition(" ")[2]
+            comment = " ".join(marked.strip('"').split()[1:])
         cells = split_line(line, layout.separator)
         if len(cells) > width and (extra := trimmed(cells[width:])):
             if any(map(is_number, extra)) and any(map(is_number, cells[:width])):

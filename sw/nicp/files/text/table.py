@@ -25,6 +25,7 @@ from nicp.files.units import split_label
 MAX_EVENTS = 100_000
 _STRAY_EMPTY_ROWS = 5
 """With no time column, more empty rows than this in a row are a gap."""
+_SPARSE = 0.55
 _SHOWN = 30
 
 
@@ -67,14 +68,13 @@ class Table:
         self._number_counts = dict.fromkeys(self._signals, 0)
         self._text_cells = {n: _Tally() for n in self._signals}
         self._skipped, self._short = _Tally(), _Tally()
-        self._remarks: list[str] = []
+        self._half_written = False
         self._cached_rows = lru_cache(maxsize=3)(self._rows_again)
 
     def scan(self, page: Page, text: str) -> None:
         """Take in the next page."""
-        if len(whole := without_half_line(text, self._layout.separator)) < len(text):
-            if text[len(whole) :].count(self._layout.separator) < self._layout.usual_cells - 1:
-                self._remarks.append("its last line is half written, and is left out")
+        if page.is_last:
+            whole, self._half_written = without_half_line(text, self._layout)
             page, text = page.part(text, 0, len(whole))
         rows = split_rows(text, page.first_line, self._layout)
         parsed = {n: numbers(rows.columns[n], self._layout.decimals[n]) for n in self._signals}
@@ -113,7 +113,7 @@ class Table:
                 *timing.remarks,
                 *self._skipped.remarks("lines that are not samples, and are left out"),
                 *self._short.remarks("rows with too few cells, whose last are taken as missing"),
-                *self._remarks,
+                *["its last line is half written, and is left out"] * self._half_written,
                 *[f"only its first {MAX_EVENTS} events are read"] * too_many,
             ],
         )
@@ -164,7 +164,13 @@ class Table:
         name, unit = self._layout.names[n], self._layout.units[n]
         if n not in self._signals:
             return Track(name=name, unit=unit, fault="is the time")
-        text = self._text_cells[n]
+        text, filled = self._text_cells[n], self._number_counts[n] / max(self._first_rows[-1], 1)
+        remarks = text.remarks(f"cells of column {n + 1} that are no number, taken as missing")
+        if filled < _SPARSE:
+            remarks.append(
+                f"column {n + 1} has a value in only {filled:.0%} of the rows, and the others are "
+                "gaps; if it has a rate of its own, save it apart and add it with --with"
+            )
         return Track(
             name=name,
             unit=unit,
@@ -172,7 +178,7 @@ class Table:
                 Run(x.start_s, x.rate_hz, x.count, partial(self._read, n, x.first)) for x in spans
             ],
             fault=f"holds text, as on {text.first}" if text.count > self._number_counts[n] else "",
-            remarks=text.remarks(f"cells of column {n + 1} that are no number, taken as missing"),
+            remarks=remarks,
         )
 
     def _read(self, n: int, offset: int, first: int, stop: int) -> Iterator[Floats]:
