@@ -79,13 +79,14 @@ def run(
     """Put a whole source through an engine, as fast as it goes."""
     instrument = Instrument(engine, settings, source)
     waiting = deque(changes)
-    for update in _updates(instrument, source):
+    for update in updates_of(instrument, source):
         yield update
         while waiting and waiting[0][0] <= instrument.pipeline.count:
             instrument.configure(waiting.popleft()[1])
 
 
-def _updates(instrument: Instrument, source: Source) -> Iterator[Update]:
+def updates_of(instrument: Instrument, source: Source) -> Iterator[Update]:
+    """Put a whole source through an instrument that the caller has set up."""
     if source.replay:
         # After a stall the samples alone would not do: the fabric saw some that the ARM did not.
         last = instrument.pipeline.last_sample = source.replay.last_sample

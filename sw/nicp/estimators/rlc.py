@@ -59,16 +59,17 @@ class Rlc(Estimator):
 
 def _score(circuits: Candidates, window: Window) -> tuple[Floats, Floats] | None:
     """Each circuit's R and unexplained share of the variance, at its own best delay."""
-    crosses, energy, variance = 0.0, 0.0, 0.0
+    count = len(circuits.rc_s)
+    crosses, energy, variance = np.zeros((3, count)), np.zeros(count), 0.0
     for row, sums in _at_best_delay(circuits, window):
         cross_scatter = (sums.cross_scatter @ circuits.basis).astype(np.float32)
         abp_scatter = (circuits.basis.T @ sums.abp_scatter @ circuits.basis).astype(np.float32)
-        crosses = crosses + cross_scatter @ circuits.filters[row - 1 : row + 2]
+        crosses += cross_scatter @ circuits.filters[row - 1 : row + 2]
         # Over whole beats, a sample or two of delay hardly changes the energy.
         filters = circuits.filters[row]
-        energy = energy + np.einsum("mc,mc->c", abp_scatter @ filters, filters)
+        energy += np.einsum("mc,mc->c", abp_scatter @ filters, filters)
         variance += sums.cbfv_scatter
-    cross = _peak(*np.asarray(crosses))
+    cross = _peak(*crosses)
     if not cross.min() > 0:
         return None
     resistances = energy / cross
