@@ -16,7 +16,7 @@ from nicp.files.channels import Role
 from nicp.files.contents import Contents, Period
 from nicp.files.formats import naming
 from nicp.files.selection import NONE
-from nicp.files.text.cells import decimal_mark, number, padded, split_line, trimmed
+from nicp.files.text.cells import decimal_mark, is_missing, number, padded, split_line, trimmed
 from nicp.files.text.layout import find_separator
 from nicp.files.text.pages import TextFile
 from nicp.files.text.stamps import DAY_S, StampReader, is_stamp
@@ -162,7 +162,7 @@ def _edge_columns(rows: _Rows) -> tuple[list[int], float, _Rows]:
                 and (unit := canonical(padded(below[0][1], len(cells))[columns[0]])) in TIME_UNITS
             ):
                 return columns, TIME_UNITS[unit], below[1:]
-            return columns, unit_s, below
+            return columns, unit_s, [row for row in below if not all(map(is_missing, row[1]))]
         if any(re.match(r"\W*\d", cell) for cell in cells[:2]):
             break
         if any("dur" in name.lower() for name, _ in labels):

@@ -177,7 +177,7 @@ def _header(
     """The labels and the row of units, either of which may be empty."""
     needed = valued[-1] + 1
     rows = [_header_cells(line, separator, needed) for line in lines]
-    rows = [row for row in rows if len(trimmed(row)) > len(valued) / 2]
+    rows = [x for x in rows if len(trimmed(x)) > len(valued) / 2 or sum(map(is_known_name, x)) > 1]
     if not rows:
         return [], []
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -52,8 +52,10 @@ class TimeColumn:
     def __init__(self, layout: Layout, at: int, selection: Selection) -> None:
         self.at = at
         self._layout, self._selection = layout, selection
-        self._stamps = StampReader(layout.sample[at]) if _mostly_stamps(layout.sample[at]) else None
-        dates = (n for n, cells in enumerate(layout.sample) if is_date(cells[-1]))
+        self._stamps = (
+            StampReader(layout.sample[at]) if _mostly(is_stamp, layout.sample[at]) else None
+        )
+        dates = (n for n, cells in enumerate(layout.sample) if _mostly(is_date, cells))
         self.date_at = next(dates, None) if self._stamps else None
         if self.date_at is not None:
             self._stamps = StampReader(self._cells(layout.sample))
@@ -176,7 +178,7 @@ def find_time_column(layout: Layout, selection: Selection) -> int | None:
         if not {str(at + 1), name.lower()} & taken and usual_role(name) is None
     ]
     named = [at for at in free if TIME_NAME.fullmatch(layout.names[at])]
-    named = [at for at in named if _mostly_stamps(layout.sample[at]) or len(_values(layout, at))]
+    named = [at for at in named if _mostly(is_stamp, layout.sample[at]) or len(_values(layout, at))]
     # A lone T is as likely a temperature.
     named = [at for at in named if at == 0 or layout.names[at] != "T" or _rises(layout, at)]
     if len({re.sub(r"[\W\d_]", "", layout.names[at]) for at in named}) < len(
@@ -186,14 +188,14 @@ def find_time_column(layout: Layout, selection: Selection) -> int | None:
             f"it has several time columns that differ, among {listing(layout.names)}: "
             "if one holds for all signals, choose it with --time"
         )
-    stamped = [at for at in free if _mostly_stamps(layout.sample[at])]
+    stamped = [at for at in free if _mostly(is_stamp, layout.sample[at])]
     rising = [at for at in free[:2] if at < 2 and _rises(layout, at)]
     return next(iter(named + stamped + rising), None)
 
 
-def _mostly_stamps(cells: Sequence[str]) -> bool:
+def _mostly(holds: Callable[[str], bool], cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    return sum(map(is_stamp, filled)) > len(filled) / 2
+    return sum(map(holds, filled)) > len(filled) / 2
 
 
 def _values(layout: Layout, at: int) -> Floats:

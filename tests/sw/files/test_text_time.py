@@ -1,0 +1,126 @@
+"""The rate and the gaps of a table, from its time column."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from file_samples import assert_both, read, saved, table
+from nicp import NicpError
+
+TIME_S = np.delete(np.arange(2000) / 100, np.s_[800:1050])
+GAP = [(8, 10.5)]
+
+
+def moment(pattern):
+    return lambda t: (datetime(2024, 1, 31, 23, 59, 55) + timedelta(seconds=t)).strftime(pattern)
+
+
+@pytest.mark.parametrize(
+    ("name", "stamp"),
+    [
+        ("t", lambda t: f"{t + 900:.2f}"),
+        ("Time (ms)", lambda t: f"{t * 1000:.0f}"),
+        ("time", lambda t: f"{t * 1000:.0f}"),
+        ("time[min]", lambda t: f"{t / 60:.9f}"),
+        ("timestamp", lambda t: f"{1.7e9 + t:.3f}"),
+        ("timestamp", lambda t: f"{1.7e15 + t * 1e6:.0f}"),
+        ("DateTime", lambda t: f"{45376.9999 + t / 86400:.9f}"),
+        ("Время", lambda t: f"{t:.2f}"),
+        ("Time", moment("%H:%M:%S.%f")),
+        ("Time", lambda t: moment("%H:%M:%S:%f")(t)[:-4]),
+        ("Time", moment("%M:%S.%f")),
+        ("Time", moment("%I:%M:%S.%f %p")),
+        ("when", moment("%Y-%m-%dT%H:%M:%S.%f+01:00")),
+        ("Time", moment("%d.%m.%Y %H:%M:%S.%f")),
+        ("Time", moment("%m/%d/%y %H:%M:%S.%f")),
+        ("Date,Time", moment("%d %b %Y,%H:%M:%S.%f")),
+    ],
+)
+def test_every_kind_of_time_gives_the_rate_and_the_gap(tmp_path, name, stamp):
+    _, samples = read(saved(tmp_path, table(TIME_S, f"{name},abp,cbfv", stamp)))
+    assert_both(samples, 20, gaps=GAP)
+
+
+def test_a_date_that_could_be_either_way_round_gives_no_start(tmp_path):
+    text = table(TIME_S, stamp=moment("%d/%m/%Y %H:%M:%S.%f"))
+    assert read(saved(tmp_path, text))[0].started == datetime(2024, 1, 31, 23, 59, 55)
+    source, samples = read(saved(tmp_path, text.replace("01/02/", "03/01/").replace("31/", "02/")))
+    assert source.started is None
+    assert_both(samples, 20, gaps=GAP)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "decimals"), [(125, 2), (80, 2), (99, 2), (256, 3), (100, 0), (1000, 1)]
+)
+def test_rounded_stamps_make_no_gaps(tmp_path, rate_hz, decimals):
+    text = table(np.arange(30 * rate_hz) / rate_hz, stamp=lambda t: f"{t:.{decimals}f}")
+    assert_both(read(saved(tmp_path, text))[1], 30)
+
+
+def test_jitter_makes_no_gaps_and_hides_none(tmp_path, caplog):
+    random = np.random.default_rng(0)
+    text = table(TIME_S, stamp=lambda t: f"{t + random.uniform(0, 0.009):.5f}")
+    assert_both(read(saved(tmp_path, text))[1], 20, gaps=GAP, within=0.1)
+    assert "uneven" in caplog.text
+
+
+def test_one_dropped_row_is_a_gap(tmp_path):
+    _, samples = read(saved(tmp_path, table(np.delete(np.arange(500) / 125, 300))))
+    assert np.flatnonzero(np.isnan(samples[:, 0])).tolist() == [300]
+
+
+def test_a_rate_that_changes_is_followed(tmp_path):
+    time_s = np.concatenate([np.arange(1000) / 100, 10 + np.arange(2500) / 250])
+    _, samples = read(saved(tmp_path, table(time_s)))
+    assert not np.isnan(samples[:, :2]).any()
+    samples[1240:1260] = np.nan
+    assert_both(samples, 20, gaps=[(9.92, 10.08)], within=0.7)
+
+
+def test_the_given_rate_wins_over_the_time_column_and_gaps_stay(tmp_path, caplog):
+    text = table(TIME_S, "time[s],abp,cbfv", lambda t: f"{2 * t:.3f}")
+    assert_both(read(saved(tmp_path, text), rate_hz=100)[1], 20, gaps=GAP)
+    assert "says 50 Hz" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "settled_by"),
+    [
+        (
+            table(TIME_S[:800], stamp=lambda t: f"{t % 5:.2f}"),
+            "back at line 502",
+            {"time_column": "none", "rate_hz": 100},
+        ),
+        (
+            table(TIME_S[:800], stamp=lambda t: f"{t * 100:.0f}"),
+            "steps by 1 .*--fs",
+            {"rate_hz": 100},
+        ),
+        ("fs = 250\n" + table(TIME_S[:800]), "250 Hz.* 100 Hz", {"rate_hz": 100}),
+        (
+            table(TIME_S[:800], "t[s],abp,cbfv", lambda t: f"{t * 1000:.0f}"),
+            "0.1 Hz",
+            {"time_unit": "ms"},
+        ),
+        (
+            table(TIME_S[:800], "t1,t2,abp,cbfv", lambda t: f"{t:.2f},{2 * t:.2f}"),
+            "several time",
+            {"time_column": "t1"},
+        ),
+    ],
+    ids=["restart", "counter", "contradiction", "wrong unit", "two columns"],
+)
+def test_doubtful_time_is_refused_until_a_flag_settles_it(tmp_path, text, cause, settled_by):
+    path = saved(tmp_path, text)
+    with pytest.raises(NicpError, match=cause):
+        read(path)
+    assert_both(read(path, **settled_by)[1], 8)
+
+
+def test_a_gap_past_the_limit_is_refused_on_opening_and_either_side_can_be_read(tmp_path):
+    path = saved(tmp_path, table(TIME_S, stamp=lambda t: f"{t + 2e5 * (t > 9):.2f}"))
+    with pytest.raises(NicpError, match="limit for a gap is 24 hours"):
+        read(path)
+    assert_both(read(path, end_s=8)[1], 8)
+    assert_both(read(path, start_s=2e5 + 12)[1], 8, origin_s=12)
