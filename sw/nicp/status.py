@@ -1,6 +1,6 @@
 """Why a beat was rejected or a window gave no estimate, and what to do about it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 
 
@@ -32,6 +32,13 @@ class Status(str, Enum):
 def most_telling(sides: Sequence[Status]) -> Status:
     """A Doppler side that was never connected has less to say than one that is in trouble."""
     return min(sides, key=lambda status: status is Status.NO_CBFV)
+
+
+def why_no_estimate(counts: Mapping[Status, int]) -> str:
+    """The commonest reason among the rows of a record, and its remedy."""
+    faults = [status for status, count in counts.items() if count and status != Status.WARMING_UP]
+    reason = max(faults, key=counts.__getitem__, default=None)
+    return f"{reason}. {reason.advice}" if reason else "it ends before the window is full."
 
 
 _ADVICE = {

@@ -22,11 +22,11 @@ def add_engine_option(parser: ArgumentParser, default: str | None = "reference")
     )
 
 
-def add_settings_options(parser: ArgumentParser) -> None:
+def add_settings_options(parser: ArgumentParser, default_method: str = Settings.method) -> None:
     defaults = Settings()
     group = parser.add_argument_group("estimation")
     group.add_argument("--config", type=Path, metavar="FILE", help="a settings file; flags win")
-    group.add_argument("--method", choices=METHODS, help=f"default: {defaults.method}")
+    group.add_argument("--method", choices=METHODS, help=f"default: {default_method}")
     group.add_argument(
         "--window",
         metavar="BEATS",

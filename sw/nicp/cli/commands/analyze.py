@@ -21,7 +21,7 @@ from nicp.cli.progress import with_progress
 from nicp.engines import open_engine
 from nicp.fabric.samples import Channel
 from nicp.files import open_file
-from nicp.status import Status
+from nicp.status import Status, why_no_estimate
 
 log = logging.getLogger(__name__)
 
@@ -37,17 +37,24 @@ def run(args: Namespace) -> None:
     source = open_file(args.file, selection_from(args), needs=(Channel.ABP, Channel.CBFV))
     settings = settings_from(args, source)
     statuses: Counter[Status] = Counter()
+    anchored = False
 
     def rows() -> Iterator[Estimate]:
+        nonlocal anchored
         updates = run_source(source, engine, settings, changes_from(args, source))
         for update in with_progress(updates, source.duration_s):
             statuses.update(row.status for row in update.estimates)
+            anchored |= any(row.anchor_shift_mmhg is not None for row in update.estimates)
             yield from update.estimates
 
     with open_engine(args.engine) as engine:
         write_table(Estimate, rows(), sys.stdout)
     if not statuses[Status.OK]:
-        del statuses[Status.WARMING_UP]
-        reason = max(statuses, key=statuses.__getitem__, default=None)
-        why = f"{reason}. {reason.advice}" if reason else "it ends before the window is full."
-        log.warning("%s: no estimate: %s", args.file, why)
+        log.warning("%s: no estimate: %s", args.file, why_no_estimate(statuses))
+    elif settings.anchor and not anchored:
+        log.warning(
+            "%s: there is no estimate at or soon after %g s, so nothing is anchored: "
+            "give --anchor a time at which the signals are good",
+            args.file,
+            settings.anchor.time_s,
+        )
