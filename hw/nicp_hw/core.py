@@ -25,6 +25,7 @@ from nicp_hw.ring import RecordRing
 from nicp_hw.sample_tap import SampleTap
 from nicp_hw.serial_ports import LINES_IDLE, SerialPorts
 from nicp_hw.sigma_delta import DUTIES, SigmaDelta
+from nicp_hw.stopwatch import Stopwatch
 from nicp_hw.ticker import Ticker
 from nicp_hw.xadc import DRP
 
@@ -93,7 +94,14 @@ class Core(wiring.Component):
         connect(m, lowpass.o, onsets.i)
         connect(m, onsets.o, delay_lines.i)
         connect(m, delay_lines.o, accumulator.i)
-        m.d.comb += registers.samples_done.eq(accumulator.samples_done)
+        m.submodules.stopwatch = stopwatch = Stopwatch()
+        in_flight = (sample_tap.count - accumulator.samples_done)[:3]
+        m.d.comb += [
+            stopwatch.busy.eq(front_end.o.valid | in_flight.any()),
+            registers.samples_done.eq(accumulator.samples_done),
+            registers.latency_last.eq(stopwatch.last),
+            registers.latency_most.eq(stopwatch.most),
+        ]
         controls.control_front_end(m, registers, front_end)
         controls.control_delay_lines(m, registers, delay_lines)
         return sample_tap.count, {

@@ -84,9 +84,7 @@ Board *board_open(uint32_t clocks_per_row, const uint32_t *clocks_per_bit, uint3
     board->clocks_per_row = clocks_per_row;
     for (uint32_t port = 0; port < ports; port++) board->lines.push_back({clocks_per_bit[port]});
     board->top.s_axi_bready = board->top.s_axi_rready = 1;
-    board->top.rst = 1;
     board->tick();
-    board->top.rst = 0;
     return board;
 }
 

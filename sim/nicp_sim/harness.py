@@ -41,7 +41,7 @@ def board_folder(timing: Timing) -> Path:
 
         print("Compiling the gateware for simulation, once (about a minute).", file=sys.stderr)
         compile_model(
-            to_verilog(SimulatedBoard(timing)),
+            to_verilog(SimulatedBoard(timing), with_reset=False),
             folder / "board.so",
             main=_HERE / "harness.cpp",
             cxx_flags=("-O2", "-shared"),

@@ -33,7 +33,7 @@ class Timing:
 
     def clocks_per_bit(self, baud: int) -> int:
         """A simulation's clock is too slow for 115200 baud, so there all rates shrink alike."""
-        return round(max(self.clock_hz, 8 * 115_200) / baud)
+        return round(max(self.clock_hz, 4 * 115_200) / baud)
 
     def clocks_per_cycle(self, at_most_hz: float) -> int:
         """The shortest period, in clocks, that is no faster than this."""
@@ -41,7 +41,7 @@ class Timing:
 
 
 BOARD_TIMING = Timing(adc_divider=5, decimation=1250)
-SIMULATION_TIMING = Timing(adc_divider=2, decimation=8)
+SIMULATION_TIMING = Timing(adc_divider=2, decimation=4)
 
 # ADC front end.
 ADC_BITS = 12

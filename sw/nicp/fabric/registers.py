@@ -62,6 +62,8 @@ _IDENTITY = _block(
     ("decimation", _R, 16, "ADC scans per sample"),
     ("input", _W, 2, "Where samples come from: 0 nowhere, 1 the ADC, 2 injection"),
     ("samples_done", _R, 32, "Samples whose records are all in the rings"),
+    ("latency_last", _R, 16, "Clocks from a sample's arrival until the datapath was idle again"),
+    ("latency_most", _R, 16, "The longest such time; samples that overlap count as one"),
 )
 _ADC = _block(
     0x040,

@@ -1,0 +1,25 @@
+"""Counts the clocks that the datapath takes."""
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+
+class Stopwatch(wiring.Component):
+    """`last` is the length of the last finished stretch of `busy`, and `most` of the longest."""
+
+    busy: In(1)
+    last: Out(16)
+    most: Out(16)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        clocks, was_busy = Signal.like(self.last), Signal()
+        m.d.sync += was_busy.eq(self.busy)
+        with m.If(was_busy):
+            m.d.sync += clocks.eq(clocks + ~clocks.all())
+        with m.Elif(clocks != 0):
+            m.d.sync += [self.last.eq(clocks), clocks.eq(0)]
+        with m.If(self.last > self.most):
+            m.d.sync += self.most.eq(self.last)
+        return m
