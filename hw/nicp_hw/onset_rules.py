@@ -5,7 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from nicp.fabric import parameters as p
-from nicp.fabric.model.onsets import INTERVAL_MAX, SINCE_MAX
+from nicp.fabric.model.onsets import INTERVAL_MAX, SINCE_MAX, UNEVEN_MAX
 from nicp_hw.layouts import DETECTION
 from nicp_hw.slope_sum import CANDIDATE, RISE_BITS
 
@@ -28,6 +28,8 @@ class OnsetRules(wiring.Component):
         until_fade = Signal(range(p.SILENCE + 1), init=p.SILENCE)
         usual_interval = Signal(range(INTERVAL_MAX + 1), init=INTERVAL_MAX)
         interval, guard = Signal.like(usual_interval), Signal.like(usual_interval)
+        last_interval, uneven = Signal.like(usual_interval), Signal()
+        uneven_score = Signal(range(UNEVEN_MAX + 1))
         elapsed = Signal(signed(len(since_onset) + 1))
         big_enough, strong = Signal(), Signal()
 
@@ -50,10 +52,13 @@ class OnsetRules(wiring.Component):
                     interval.eq(_least(since_strong - age, INTERVAL_MAX)),
                     counted.eq(_least(rise, typical << 2)),
                 ]
+                with m.If(uneven_score > UNEVEN_MAX // 2):
+                    m.d.sync += guard.eq(p.IRREGULAR_GUARD + (usual_interval >> 2))
                 m.next = "Decide"
             with m.State("Decide"):
                 in_time = (elapsed >= p.REFRACTORY) & (strong | (elapsed >= guard))
                 m.d.sync += self.o.payload.found.eq(big_enough & in_time)
+                m.d.sync += uneven.eq(abs(interval - last_interval) > interval >> 3)
                 m.next = "Learn"
             with m.State("Learn"):
                 m.d.sync += [
@@ -69,8 +74,13 @@ class OnsetRules(wiring.Component):
                         until_fade.eq(p.SILENCE - 1),
                     ]
                     with m.If(strong):
-                        m.d.sync += usual_interval.eq(_toward(usual_interval, interval))
-                        m.d.sync += since_strong.eq(age + 1)
+                        raised = _least(uneven_score + 2, UNEVEN_MAX)
+                        m.d.sync += [
+                            usual_interval.eq(_toward(usual_interval, interval)),
+                            since_strong.eq(age + 1),
+                            last_interval.eq(interval),
+                            uneven_score.eq(Mux(uneven, raised, uneven_score - uneven_score.any())),
+                        ]
                 m.next = "Offer"
             with m.State("Offer"):
                 m.d.comb += self.o.valid.eq(1)

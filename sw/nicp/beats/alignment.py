@@ -20,9 +20,12 @@ REACH = BLOCK + 2 * MAX_LAG
 """Samples that one block is compared with."""
 _BLOCKS_KEPT = 12
 _BLOCKS_NEEDED = 3
+_VOTES_TO_MOVE = 4
+"""Decisions in a row that another peak must win before the lag moves to it."""
 _MIN_CORRELATION = 0.65
 _TIE_CORRELATION = 0.002
 _TIE_INTERVAL_SAMPLES = 0.75
+_SAME_PEAK = REFRACTORY / 2
 _MAX_INTERVAL_MISMATCH = 6
 """A missed or false onset costs no more than this many samples."""
 _PULSE_BAND = signal.butter(2, (1.0, 12.0), "bandpass", fs=SAMPLE_RATE_HZ)
@@ -46,6 +49,9 @@ class LagTracker:
     def __init__(self) -> None:
         self.lag: float | None = None
         """In samples; None without a lock."""
+        self._last_lock: float | None = None
+        """Kept through a loss of signal, which does not change the monitors' delays."""
+        self._rival, self._votes = 0, 0
         self._correlations: deque[Floats | None] = deque(maxlen=_BLOCKS_KEPT)
 
     @property
@@ -55,14 +61,23 @@ class LagTracker:
 
     def update(self, abp: Floats, cbfv: Floats, abp_onsets: Ints, cbfv_onsets: Ints) -> None:
         """Decide again, from `REACH` band-passed samples of each and their recent onsets."""
-        self._correlations.append(_correlation_by_lag(abp, cbfv))
+        self._correlations.append(_correlation_by_lag(abp, cbfv, self._last_lock))
         blocks = np.array([block for block in self._correlations if block is not None])
         peak = self._choose(blocks, abp_onsets, cbfv_onsets) if len(blocks) >= _BLOCKS_NEEDED else 0
         if not peak or np.median(blocks[:, peak]) < _MIN_CORRELATION:
             self.lag = None
-            return
-        before, at, after = blocks[:, peak - 1 : peak + 2].mean(axis=0)
-        self.lag = float(peak - MAX_LAG + (before - after) / (2 * (before - 2 * at + after)))
+        elif self._is_held(peak) or self._wins_vote(peak):
+            before, at, after = blocks[:, peak - 1 : peak + 2].mean(axis=0)
+            self.lag = float(peak - MAX_LAG + (before - after) / (2 * (before - 2 * at + after)))
+            self._last_lock, self._votes = self.lag, 0
+
+    def _is_held(self, peak: int) -> bool:
+        return self._last_lock is None or abs(peak - MAX_LAG - self._last_lock) < _SAME_PEAK
+
+    def _wins_vote(self, peak: int) -> bool:
+        self._votes = self._votes + 1 if abs(peak - self._rival) < _SAME_PEAK else 1
+        self._rival = peak
+        return self._votes >= _VOTES_TO_MOVE
 
     def _choose(self, blocks: Floats, abp_onsets: Ints, cbfv_onsets: Ints) -> int:
         """The index of the right peak, or 0 if there is none."""
@@ -74,9 +89,9 @@ class LagTracker:
         shortfalls = blocks[:, [peaks[mean[peaks].argmax()]]] - blocks[:, peaks]
         excess = shortfalls.mean(axis=0) - _TIE_CORRELATION
         standard_error = shortfalls.std(axis=0, ddof=1) / np.sqrt(len(blocks))
-        if self.lag is not None:
+        if self._last_lock is not None:
             # Leaving a peak takes stronger evidence than choosing it did.
-            held = np.abs(peaks - MAX_LAG - self.lag) < REFRACTORY / 2
+            held = np.abs(peaks - MAX_LAG - self._last_lock) < _SAME_PEAK
             if (held := held & (excess <= 2.5 * standard_error)).any():
                 return int(peaks[held][mean[peaks[held]].argmax()])
         lags = peaks[excess <= standard_error] - MAX_LAG
@@ -94,12 +109,17 @@ def interval_mismatch(abp_onsets: Ints, cbfv_onsets: Ints, lag: int) -> float:
     return float(np.minimum(differences, _MAX_INTERVAL_MISMATCH).mean())
 
 
-def _correlation_by_lag(abp: Floats, cbfv: Floats) -> Floats | None:
-    """Correlate the middle block of ABP with CBFV at each lag. None if they agree nowhere."""
+def _correlation_by_lag(abp: Floats, cbfv: Floats, last_lock: float | None) -> Floats | None:
+    """Correlate the middle block of ABP with CBFV at each lag. None if that tells nothing."""
     block = abp[MAX_LAG:-MAX_LAG]
     totals = np.concatenate([[0.0], np.cumsum(cbfv * cbfv)])
     # The floor, about 0.1 mmHg or cm/s rms, keeps rounding noise from correlating.
     floor = 0.01 * BLOCK
-    energies = (totals[BLOCK:] - totals[:-BLOCK] + floor) * (block @ block + floor)
-    correlation = (np.correlate(cbfv, block) / np.sqrt(energies))[::-1]
-    return correlation if correlation.max() >= _MIN_CORRELATION else None
+    energies = (totals[BLOCK:] - totals[:-BLOCK] + floor)[::-1]
+    correlation = np.correlate(cbfv, block)[::-1] / np.sqrt(energies * (block @ block + floor))
+    best = correlation.argmax()
+    if correlation[best] < _MIN_CORRELATION:
+        return None
+    # At the edge of a drop-out or a spike, only the wrong beats have a sound partner.
+    held = best if last_lock is None else round(last_lock) + MAX_LAG
+    return correlation if 0.4 < energies[held] / energies[best] < 2.5 else None

@@ -71,6 +71,8 @@ REFRACTORY = 28
 """224 ms, which leaves room for jitter at 240 beats a minute."""
 DICROTIC_GUARD = 60
 """For at most this long after an onset, only a pulse of like size counts as a new beat."""
+IRREGULAR_GUARD = 18
+"""In an irregular rhythm weak beats come early: the guard is this and a quarter of an interval."""
 MIN_RISE = 3 * COUNTS_PER_UNIT
 """The one absolute level: a flat line's quantisation noise stays below it."""
 THRESHOLD_SHIFTS = (2, 1, 1)

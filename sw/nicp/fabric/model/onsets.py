@@ -1,4 +1,4 @@
-"""The slope-sum onset detector, after Zong 2003. docs/methods.md gives the rules in words."""
+"""The slope-sum onset detector, after Zong 2003. docs/beats.md gives the rules in words."""
 
 import numpy as np
 
@@ -9,6 +9,8 @@ SINCE_MAX = 511
 """Where the counts of samples since an event saturate."""
 INTERVAL_MAX = 127
 """Longer intervals count as this, since the dicrotic guard stops growing before it."""
+UNEVEN_MAX = 15
+"""A score of recent uneven intervals. Above half of this the rhythm is irregular."""
 
 
 class OnsetModel:
@@ -22,7 +24,8 @@ class OnsetModel:
         self._peak = self._peak_at = 0
         self._last_rise = self._typical_rise = 0
         self._last_onset_at = self._last_strong_at = -SINCE_MAX
-        self._interval = INTERVAL_MAX
+        self._interval = self._last_interval = INTERVAL_MAX
+        self._uneven = 0
         self._fade_at = p.SILENCE
 
     def process(self, values: Ints, missing: Flags) -> list[tuple[int, int]]:
@@ -63,6 +66,8 @@ class OnsetModel:
         rise, typical = self._peak, self._typical_rise
         elapsed = min(now - self._last_onset_at, SINCE_MAX) - age
         guard = min(11 * self._interval >> 4, p.DICROTIC_GUARD)
+        if self._uneven > UNEVEN_MAX // 2:
+            guard = p.IRREGULAR_GUARD + (self._interval >> 2)
         strong = rise >= 11 * self._last_rise >> 4
         if rise < max(p.MIN_RISE, typical >> self._threshold_shift) or elapsed < p.REFRACTORY:
             return False
@@ -70,8 +75,7 @@ class OnsetModel:
             return False
         # Only strong pulses time the guard, so a dicrotic wave let in once cannot shorten it.
         if strong:
-            interval = min(min(now - self._last_strong_at, SINCE_MAX) - age, INTERVAL_MAX)
-            self._interval += (interval - self._interval) >> 2
+            self._learn_rhythm(min(min(now - self._last_strong_at, SINCE_MAX) - age, INTERVAL_MAX))
             self._last_strong_at = now - age
         # A flush counts as no more than four times the usual pulse.
         counted = min(rise, 4 * typical)
@@ -80,6 +84,12 @@ class OnsetModel:
         self._last_onset_at = now - age
         self._fade_at = now + p.SILENCE
         return True
+
+    def _learn_rhythm(self, interval: int) -> None:
+        step = 2 if abs(interval - self._last_interval) > interval >> 3 else -1
+        self._uneven = min(max(self._uneven + step, 0), UNEVEN_MAX)
+        self._interval += (interval - self._interval) >> 2
+        self._last_interval = interval
 
 
 def _age_of_foot(slopes: list[int], now: int) -> int:
