@@ -28,6 +28,8 @@ from nicp.web.messages import number, numbers
 
 STALLED_S = 2.5
 LOG_LINES = 1000
+_FAREWELL_S = 0.3
+"""Time for viewers to hear that the session has ended, before the server goes."""
 
 
 @dataclass
@@ -41,7 +43,7 @@ class Viewer:
 class View:
     def __init__(self, session: Session, links: Mapping[str, str]) -> None:
         """`links` are the titles of further pages, by URL."""
-        self.ended = False
+        self._ended = False
         self._session, self._links = session, links
         self._lock = Lock()
         self._waves, self._trends = Waves(session.header), Trends()
@@ -65,7 +67,8 @@ class View:
             self._tick = ticks[-1]
 
     def close(self) -> None:
-        self.ended = True
+        self._ended = True
+        time.sleep(_FAREWELL_S)
 
     def message(self, viewer: Viewer) -> dict[str, Any]:
         """All that has changed for this viewer."""
@@ -82,7 +85,7 @@ class View:
                 "onsets": list(waves.onsets),
                 "rejected": list(waves.rejected),
                 "state": self._state(tick),
-                "outage": "ended" if self.ended else "stalled" if stalled else None,
+                "outage": "ended" if self._ended else "stalled" if stalled else None,
             }
             if settings != viewer.settings:
                 message["setup"] = self._setup(settings)

@@ -28,7 +28,7 @@ export class Panel {
         x: { time: false, range: () => page.span },
         y: { range: (_, low, high) => roomyRange(low, high, least, limits.map(({ bound }) => bound)) },
       },
-      axes: [timeAxis(elapsed), axis({ size: 56, space: 20 })],
+      axes: [timeAxis(elapsed), axis({ size: 56, space: 15 })],
       series: [{}, ...curves.flatMap(({ label, colour: name }) => [0, 1].map(() => line(name, label ? { width: 1.25 } : { stroke: "#0000" })))],
       bands: curves.map(({ label, colour: name }, at) => ({ series: [2 * at + 2, 2 * at + 1], fill: colour(name) + (label ? "60" : "20") })),
       hooks: {

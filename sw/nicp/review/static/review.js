@@ -71,7 +71,7 @@ async function loadSpectrum() {
     spectrum.setData([frequency_hz, density_db]);
     byId("spectrum-note").textContent =
       `dB re 1 (${summary.signals[signal].unit})²/Hz against Hz. Peak at ${peak.toPrecision(3)} Hz. ` +
-      `Welch, ${segments} × ${segment_s} s.`;
+      `Mean of ${segments} segments of ${segment_s} s.`;
   } catch (error) {
     spectrum.setData([[0.1, 10], [null, null]]);
     byId("spectrum-note").textContent = error.message;

@@ -9,6 +9,8 @@ import { Signals, Sweep } from "./sweep.js";
 import { Trends } from "./trends.js";
 
 const FRAME_MS = 30;
+// A depression of the ECoG lasts minutes, and a scale that followed it would hide it.
+const ECOG_SWEEP = { marks: false, top: 0.15, narrowAfterS: 600 };
 const OUTAGES = {
   lost: ["No connection", "Nothing here is current. Trying to reconnect…"],
   stalled: ["No data", "The monitor has stopped taking samples. Check its terminal."],
@@ -60,7 +62,7 @@ function buildSerial() {
       const value = element("small", {}, " ", valueNode("b", name), ` ${unit}`);
       title.append(value);
       title.dataset.tile = name;
-      made.push(new Sweep(box.appendChild(element("canvas")), [[trace, "sensor"]], { marks: false, top: 0.15 }));
+      made.push(new Sweep(box.appendChild(element("canvas")), [[trace, "sensor"]], ECOG_SWEEP));
     } else {
       box.dataset.tile = name;
       const limits = element("span", { className: "limits" });
@@ -111,11 +113,12 @@ function showOutage(kind) {
   document.title = `${title} – nicp`;
   signals = new Signals();
   if (setup) showNumbers({ values: {} }, setup.quantities);
-  const alarm = { kind: "equipment", priority: kind === "ended" ? "low" : "medium", text: title };
+  const expected = kind === "ended" && setup.kind !== "board";
+  const alarm = { kind: "equipment", priority: expected ? "low" : "medium", text: title };
   showAlarms({ alarms: [alarm], paused_s: 0 });
   setText(byId("recording"), "");
   byId("recording").classList.remove("on");
-  sound.play(hushed || kind === "ended" ? null : alarm.priority);
+  sound.play(hushed || expected ? null : alarm.priority);
 }
 
 let drawnAt = 0;

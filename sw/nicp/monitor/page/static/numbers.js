@@ -38,10 +38,16 @@ export function valueNode(tag, key) {
   return node;
 }
 
+/** Three figures are read at a glance. */
+function digitsFor(value, digits) {
+  const size = Math.abs(value);
+  return size >= 100 ? 0 : size >= 10 ? Math.min(digits, 1) : digits;
+}
+
 export function showNumbers({ values, anchored, problem }, quantities) {
   for (const node of document.querySelectorAll("[data-value]")) {
     const key = node.dataset.value;
-    setText(node, shown(values[key], quantities[key].digits));
+    setText(node, shown(values[key], digitsFor(values[key], quantities[key].digits)));
   }
   setText(byId("quality"), values.quality == null ? shown(null) : `${shown(100 * values.quality)} %`);
   const interval = `${shown(values.low_mmhg)} to ${shown(values.high_mmhg)}`;

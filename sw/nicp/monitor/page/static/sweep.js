@@ -7,7 +7,6 @@ const SWEEP = 10 * RATE_HZ;
 const ERASED = 30;
 const KEPT = 4096;
 const SMOOTHING_MS = 250;
-const RESCALE_AFTER_MS = 8000;
 
 /** The recent samples of every trace, and where the pen is. */
 export class Signals {
@@ -39,8 +38,8 @@ export class Sweep {
   #tooWideSince = null;
 
   /** `traces` are [key, colour name]. `least` is the smallest height of the scale. */
-  constructor(canvas, traces, { least = 0, marks = true, top = 1.9 } = {}) {
-    Object.assign(this, { canvas, least, marks, top });
+  constructor(canvas, traces, { least = 0, marks = true, top = 1.9, narrowAfterS = 8 } = {}) {
+    Object.assign(this, { canvas, least, marks, top, narrowAfterS });
     this.traces = traces.map(([key, name]) => ({ key, colour: colour(name) }));
     this.colours = { line: colour("line"), dim: colour("dim") };
   }
@@ -88,7 +87,7 @@ export class Sweep {
     const fits = this.#range && low >= this.#range[0] && high <= this.#range[1];
     const tooWide = fits && wanted[1] - wanted[0] < 0.7 * (this.#range[1] - this.#range[0]);
     this.#tooWideSince = tooWide ? (this.#tooWideSince ?? performance.now()) : null;
-    if (!fits || (tooWide && performance.now() - this.#tooWideSince > RESCALE_AFTER_MS)) {
+    if (!fits || (tooWide && performance.now() - this.#tooWideSince > 1000 * this.narrowAfterS)) {
       this.#range = wanted;
     }
   }
