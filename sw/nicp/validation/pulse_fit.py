@@ -109,7 +109,7 @@ def _rounded(value: float) -> float:
 
 
 def _lag(abp: Floats, icp: Floats, beats: Sequence[Span]) -> int:
-    """Samples by which the pulse in the good beats of ABP comes after that in ICP."""
+    """Samples by which the upstrokes of the good ABP beats come after those of ICP."""
     good = np.full(len(abp), np.nan)
     for start, end in beats:
         good[start:end] = abp[start:end]
@@ -117,10 +117,9 @@ def _lag(abp: Floats, icp: Floats, beats: Sequence[Span]) -> int:
     present = np.isfinite(slopes)
     lags = signal.correlation_lags(slopes.shape[1], slopes.shape[1])
     overlap = np.maximum(signal.correlate(*present.astype(float)), SAMPLE_RATE_HZ)
-    # A leaky sum of the slopes is the pulse without its mean, and steps over what is missing.
-    pulses = signal.lfilter([1], [1, -0.9], np.where(present, slopes, 0))
+    match = signal.correlate(*np.where(present, slopes, 0)) / overlap
     near = np.abs(lags) <= MAX_LAG
-    return int(lags[near][(signal.correlate(*pulses) / overlap)[near].argmax()])
+    return int(lags[near][match[near].argmax()])
 
 
 def _stretches(updates: Iterable[Update], origin_s: float) -> Iterator[tuple[Floats, list[Span]]]:
