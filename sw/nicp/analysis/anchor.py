@@ -29,6 +29,7 @@ class Level:
     """What an anchor made of the reading that it met."""
 
     shift_by_side: Mapping[int, float]
+    icp_mmhg: float
     cpp_mmhg: float
 
     def shift_mmhg(self, side: int) -> float:
@@ -66,4 +67,4 @@ class Anchoring:
         self._waiting = None
         if reading.start_s <= anchor.time_s + MAX_WAIT_S:
             shifts = {side: anchor.icp_mmhg - icp for side, icp in reading.icp_by_side.items()}
-            self.level = Level(shifts, reading.head_map_mmhg - anchor.icp_mmhg)
+            self.level = Level(shifts, anchor.icp_mmhg, reading.head_map_mmhg - anchor.icp_mmhg)

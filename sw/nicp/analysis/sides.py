@@ -34,11 +34,15 @@ def combine(fits: Mapping[int, Fit], head_map_mmhg: float, level: Level | None) 
         columns[("left_mmhg", "right_mmhg")[side]] = fit.icp_mmhg
     if level:
         columns["anchor_shift_mmhg"] = fmean([level.shift_mmhg(side) for side in fits])
-    # An anchor cancels an error of scale, except on the change in CPP since.
-    scaled_mmhg = head_map_mmhg - icp_mmhg - (level.cpp_mmhg if level else 0)
+    # An anchor cancels errors of scale, except on the changes since.
+    open_icp_mmhg = icp_mmhg - (level.icp_mmhg if level else 0)
+    open_cpp_mmhg = head_map_mmhg - icp_mmhg - (level.cpp_mmhg if level else 0)
     # The sides share their ABP and so their errors: two of them do not narrow the interval.
     variances = [
-        doubt.fit_mmhg**2 + (doubt.cpp_share * scaled_mmhg) ** 2 + (fit.icp_mmhg - icp_mmhg) ** 2
+        doubt.fit_mmhg**2
+        + (doubt.cpp_share * open_cpp_mmhg) ** 2
+        + (doubt.icp_share * open_icp_mmhg) ** 2
+        + (fit.icp_mmhg - icp_mmhg) ** 2
         for fit in fits.values()
         if (doubt := fit.uncertainty)
     ]

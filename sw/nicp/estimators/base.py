@@ -35,6 +35,8 @@ class Uncertainty:
     """From the circuits that explain the signals about equally well."""
     cpp_share: float
     """From errors in the size of the driving pulse, which scale CPP and which no fit can see."""
+    icp_share: float
+    """From vessels that are less like the circuit the more they dilate."""
 
 
 @dataclass(frozen=True)

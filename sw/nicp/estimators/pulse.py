@@ -24,7 +24,7 @@ class PulseShape:
 
     share: float = 0.09
     """The part of the ABP pulse that ICP follows, and that drives no flow, at an ICP of 20."""
-    share_sd: float = 0.04
+    share_sd: float = 0.035
     """How far this patient's share may be from `share`."""
     upstroke: tuple[float, ...] = ()
     """Eq. 5, highest power first. Empty stands for a line whose slope is `share`."""

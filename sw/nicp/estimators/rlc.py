@@ -20,12 +20,14 @@ _ROWS = np.arange(-8, 9) + MAX_DELAY
 """The delays that are tried, as rows of the filters."""
 _REACH = 3
 """Samples by which one circuit's best delay may differ from that of their mean."""
-_MODEL_ERROR = 0.001
+_MODEL_ERROR = 0.0008
 _MISFIT_ERROR = 0.02
 """A weight falls by e for each `_MODEL_ERROR` of the CBFV's variance, plus `_MISFIT_ERROR` of the
 best residual, that a candidate leaves beyond the best."""
 _EVEN_AMPLIFICATION_SD = 0.02
 """Amplification that is the same at every harmonic looks exactly like a larger R."""
+_DILATION_SD = 0.1
+"""Of ICP. The circuit has no wall viscosity, which dilated vessels show as a smaller R."""
 
 
 class Rlc(Estimator):
@@ -53,6 +55,7 @@ class Rlc(Estimator):
             uncertainty=Uncertainty(
                 fit_mmhg=spread * driving * window.cbfv_cm_s,
                 cpp_share=math.hypot(pulse.share_sd / driving, _EVEN_AMPLIFICATION_SD),
+                icp_share=_DILATION_SD,
             ),
         )
 

@@ -21,7 +21,7 @@ MIN_BEATS = 30
 RECORDS_FOR_SPREAD = 5
 _STRETCH = 60 * SAMPLE_RATE_HZ
 _MIN_BEATS_IN_STRETCH = 10
-_MIN_CORRELATION = 0.5
+_MIN_CORRELATION = 0.3
 """Below this the ICP does not pulse with the ABP, as when the drain is open."""
 _TAPS = np.array(LOWPASS_TAPS) / 2**LOWPASS_SHIFT
 _DEGREES = (1, 3)
