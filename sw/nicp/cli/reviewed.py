@@ -49,8 +49,11 @@ def reviewed(args: Namespace) -> Iterator[Recording]:
     """A recording as it stands, unless flags change its analysis. Else a temporary one."""
     selection, kind = selection_from(args), "file"
     if is_recording(args.file):
+        as_recorded = not any(astuple(selection)) and _same_settings(
+            args, open_recording(args.file)
+        )
         with closing(Recording(args.file)) as recording:
-            if not any(astuple(selection)) and _same_settings(args, open_recording(args.file)):
+            if as_recorded:
                 yield recording
                 return
             log.info("%s: analysing it again as the flags say, so without its alarms", args.file)

@@ -17,6 +17,7 @@ TITLES = {
     Status.NO_LOCK: "No lock",
     Status.DATA_LOST: "Data dropped",
 }
+_EMPTY_POLLS = 20
 _CHANNEL_NAMES = ("ABP", "CBFV", "Right CBFV", "Invasive ICP")
 
 
@@ -35,6 +36,7 @@ _ABP_LOST = fault("abp_lost", "medium", TITLES[Status.NO_ABP])
 _CBFV_LOST = fault("cbfv_lost", "medium", TITLES[Status.NO_CBFV])
 _NO_LOCK = fault("no_lock", "medium", TITLES[Status.NO_LOCK])
 _DATA_DROPPED = fault("data_dropped", "medium", TITLES[Status.DATA_LOST])
+_NO_SAMPLES = fault("no_samples", "medium", "No samples")
 _NO_ESTIMATE = fault("no_estimate", "low", "No estimate")
 _CLIPPING = [
     fault(f"{channel.name.lower()}_clipping", "low", f"{name} clipping")
@@ -50,10 +52,20 @@ _BY_STATUS = {
 
 class SignalWatch:
     def __init__(self) -> None:
-        self._dropped = 0
+        self._dropped = self._empty_polls = 0
+
+    def follow(self, update: Update) -> None:
+        empty = update.batch.samples_done == update.first_sample
+        self._empty_polls = self._empty_polls + 1 if empty else 0
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the fabric has stopped, and with it the clock by which values grow stale."""
+        return self._empty_polls >= _EMPTY_POLLS
 
     def conditions(self, update: Update, status: Status) -> Iterator[Condition]:
         """`status` is the newest estimate's, which has waited some seconds already."""
+        yield Condition(_NO_SAMPLES, self.stalled)
         named = _BY_STATUS.get(status)
         for alarm in (_ABP_LOST, _CBFV_LOST, _NO_LOCK):
             yield Condition(alarm, alarm is named, delay_s=2.0, hold_s=2.0)

@@ -7,7 +7,7 @@ import shutil
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -62,9 +62,20 @@ class Recorder:
         self._waiting.extend(entries)
 
     def conditions(self) -> Iterator[Condition]:
-        stuck = time.monotonic() - self._committed_at > STUCK_S and len(self._waiting) > 10
-        yield Condition(RECORDING_FAILED, self._failed or stuck or len(self._waiting) >= BACKLOG)
+        yield Condition(RECORDING_FAILED, self._failing)
         yield Condition(DISK_NEARLY_FULL, self._low_space)
+
+    def paced(self, updates: Iterable[Update]) -> Iterator[Update]:
+        """For a source with no clock: it goes no faster than a disk that still works."""
+        for update in updates:
+            yield update
+            while len(self._waiting) > 2 * _ITEMS_A_COMMIT and not self._failing:
+                time.sleep(0.02)
+
+    @property
+    def _failing(self) -> bool:
+        stuck = time.monotonic() - self._committed_at > STUCK_S and len(self._waiting) > 10
+        return self._failed or stuck or len(self._waiting) >= BACKLOG
 
     def close(self) -> None:
         self._closing.set()

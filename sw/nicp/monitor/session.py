@@ -104,10 +104,12 @@ class Session:
         self.time_s = self.header.time_s(update.first_sample + len(update.frames))
         traces = self._serial.process(update)
         entries = self._take_commands()
-        estimate = self._current_estimate(update)
-        status = estimate.status if estimate else Status.WARMING_UP
+        self._signals.follow(update)
+        stalled = self._signals.stalled
+        estimate = None if stalled else self._current_estimate(update)
+        status = estimate.status if estimate else Status.GAP if stalled else Status.WARMING_UP
         values = {column: getattr(estimate, column) for column in COLUMNS} if estimate else {}
-        values |= self._serial.values()
+        values |= {} if stalled else self._serial.values()
         conditions = chain(
             limit_conditions(self._in_force, values),
             self._signals.conditions(update, status),

@@ -41,7 +41,7 @@ class Server:
     @property
     def link(self) -> str:
         host, token = self._guard.host, self._guard.token
-        if host in ("0.0.0.0", "::"):
+        if host in ("", "0.0.0.0", "::"):
             host = socket.gethostname()
         name = f"[{host}]" if ":" in host else host
         return f"http://{name}:{self._guard.port}/" + (f"?token={token}" if token else "")

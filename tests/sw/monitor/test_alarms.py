@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -107,6 +108,16 @@ def test_another_persons_doppler_is_no_lock():
     samples = signals(70)
     samples[:, 1:3] = signals(70, "fibrillation")[:, 1:3]
     assert "no_lock" in started(Bedside().play(samples))
+
+
+def test_a_fabric_that_stops_leaves_no_number_standing():
+    bedside = Bedside()
+    ticks = bedside.run(
+        chain(bedside.seconds(signals(40)), (bedside.instrument.poll() for _ in range(30)))
+    )
+    assert ticks[39].values["nicp_mmhg"] is not None
+    assert [alarm.name for alarm in ticks[-1].alarms] == ["no_samples"]
+    assert not ticks[-1].values and ticks[-1].estimate is None
 
 
 def test_a_clean_patient_raises_nothing():

@@ -175,6 +175,15 @@ def test_a_stuck_disk_holds_nothing_up_and_what_it_cost_is_a_gap(path, monkeypat
     assert analysed(path)[-1].status is Status.OK
 
 
+def test_a_source_with_no_clock_waits_for_a_slow_disk(path, monkeypatch):
+    monkeypatch.setattr(recorder, "BACKLOG", 10)
+    monkeypatch.setattr(recorder, "_ITEMS_A_COMMIT", 4)
+    bedside = Bedside(path=path)
+    bedside.run(bedside.recorder.paced(bedside.seconds(signals(30))))
+    assert bedside.recorder.complete
+    assert open_recording(path).duration_s == 30
+
+
 def test_little_free_space_is_an_alarm(path, monkeypatch):
     monkeypatch.setattr(recorder, "LOW_SPACE_BYTES", 10**18)
     wait = {2: lambda _: eventually(lambda: Recording(path).length())}

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from datetime import datetime, timezone
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -84,7 +84,9 @@ def run(args: Namespace) -> int:
         if server:
             _serve(server, session)
             announce(server, args)
-        session.run(_updates(args, session, source))
+        updates = _updates(args, session, source)
+        unclocked = source is not None and args.speed == 0
+        session.run(recorder.paced(updates) if recorder and unclocked else updates)
     if recorder and not recorder.complete:
         log.warning("%s: part of the session is not in it: check the disk", recorder.path)
         return 1
@@ -116,7 +118,9 @@ def _open_server(args: Namespace, stack: ExitStack) -> Server | None:
 def _header(kind: str, source: Source | None, settings: Settings) -> Header:
     now = datetime.now(timezone.utc)
     if source:
-        return replace(Header.of(source), kind=kind, started=now)
+        return replace(
+            Header.of(source), kind=kind, started=now - timedelta(seconds=source.origin_s)
+        )
     channels = frozenset(each for each in Channel if settings.inputs[each].enabled)
     return Header(source="board", kind=kind, channels=channels, started=now)
 
