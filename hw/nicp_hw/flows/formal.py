@@ -13,7 +13,7 @@ from nicp.fabric.records import RINGS, Ring
 from nicp_hw.axi_lite import AxiLiteSlave
 from nicp_hw.flows.axi_proof import AxiProof
 from nicp_hw.flows.ring_proof import RingProof
-from nicp_hw.flows.tools import exit_with, flow_parser, run_tool, warm_up_yosys
+from nicp_hw.flows.tools import exit_with, flow_parser, prepare_folder, run_tool
 from nicp_hw.ring import RecordRing
 
 _TRACE_CLOCKS = 16
@@ -83,9 +83,7 @@ def real_ring_job(ring: Ring) -> Job:
 
 
 def main() -> int:
-    folder = flow_parser(__doc__).parse_args().build / "formal"
-    folder.mkdir(parents=True, exist_ok=True)
-    warm_up_yosys(folder)
+    folder = prepare_folder(flow_parser(__doc__).parse_args().build, "formal")
     jobs = [*axi_jobs(), *small_ring_jobs(), *map(real_ring_job, RINGS)]
     failed = False
     with ThreadPoolExecutor(2) as pool:
