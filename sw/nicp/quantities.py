@@ -69,10 +69,17 @@ def _digits(sensor: Sensor) -> int:
 
 
 def amplitude(seconds: Floats) -> Floats:
-    """A waveform's number, for each row: its rms about its mean, or NaN if half is missing."""
+    """A waveform's number, for each row: its rms about a fitted line, or NaN if half is missing.
+
+    The line takes out the slow shift of a depolarisation, which would mask the quiet under it.
+    """
     enough = 2 * np.isfinite(seconds).sum(axis=1) >= seconds.shape[1]
     amplitudes = np.full(len(seconds), np.nan)
-    amplitudes[enough] = np.nanstd(seconds[enough], axis=1)
+    values = seconds[enough] - np.nanmean(seconds[enough], axis=1, keepdims=True)
+    times = np.where(np.isnan(values), np.nan, np.arange(seconds.shape[1]))
+    times -= np.nanmean(times, axis=1, keepdims=True)
+    slopes = np.nansum(times * values, axis=1) / np.nansum(times**2, axis=1)
+    amplitudes[enough] = np.nanstd(values - slopes[:, None] * times, axis=1)
     return amplitudes
 
 

@@ -11,7 +11,7 @@ from nicp.limits import Limit
 from nicp.monitor import session as session_module
 from nicp.monitor.alarms import Alarms, limit_conditions
 from nicp.patients import open_patient
-from nicp.quantities import check_limits
+from nicp.quantities import amplitude, check_limits
 from nicp.recording.entries import AlarmChange
 
 HIGH = Limit(value="nicp_mmhg", high=22, delay_s=5, hysteresis=2)
@@ -142,6 +142,13 @@ def test_a_pause_leaves_the_alarm_on_show_and_ends_by_itself(monkeypatch):
     assert [tick.paused_s for tick in ticks[9:]] == [0, 120, 120, 1, 1, 0, 0]
     assert all(tick.alarms for tick in ticks[9:])
     assert [e.state for tick in ticks[9:] for e in tick.entries] == ["paused", "resumed"]
+
+
+def test_a_waveforms_number_ignores_offset_drift_and_holes():
+    time_s = np.arange(250) / 250
+    rows = np.tile(5000 + 800 * time_s + 10 * np.cos(2 * np.pi * 20 * time_s), (2, 1))
+    rows[0, 100:125] = rows[1, :130] = np.nan
+    np.testing.assert_allclose(amplitude(rows), [10 / np.sqrt(2), np.nan], rtol=0.01)
 
 
 def test_serial_channels_have_limits_and_a_silent_port_is_an_equipment_alarm():
