@@ -24,3 +24,9 @@ def positive(text: str) -> float:
     if (value := finite(text)) <= 0:
         raise ArgumentTypeError(f"{text} is not above 0")
     return value
+
+
+def whole(text: str) -> int:
+    if not text.isdecimal():
+        raise ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
+    return int(text)

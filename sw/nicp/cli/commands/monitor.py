@@ -15,7 +15,7 @@ from nicp.analysis.instrument import Instrument
 from nicp.analysis.pipeline import Update
 from nicp.cli.analysis_options import add_engine_option, add_settings_options, settings_from
 from nicp.cli.file_options import add_file_options, selection_from
-from nicp.cli.numbers import not_negative, positive
+from nicp.cli.numbers import not_negative, positive, whole
 from nicp.cli.serving import add_page_options, announce, require_page, stop_on_signals
 from nicp.engines import open_engine
 from nicp.errors import NicpError
@@ -58,7 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FILE.nicp",
         help="a new file, or a folder in which to start a dated one",
     )
-    parser.add_argument("--seed", type=int, default=0, help="of a virtual patient (default: 0)")
+    parser.add_argument("--seed", type=whole, default=0, help="of a virtual patient (default: 0)")
     add_engine_option(parser, default=None)
     add_page_options(parser)
     add_settings_options(parser)
@@ -96,7 +96,9 @@ def run(args: Namespace) -> int:
 def _open_source(args: Namespace) -> tuple[str, Source | None]:
     if args.source == "board":
         if args.engine not in (None, "board"):
-            raise NicpError(f"--engine {args.engine} has no real inputs: give it a patient or file")
+            raise NicpError(
+                f"--engine {args.engine} has no real inputs: try --source patient:normal"
+            )
         return "board", None
     if args.source.startswith("patient:"):
         return "simulated", open_patient(args.source.removeprefix("patient:"), args.seed)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from nicp.cli.numbers import finite
+from nicp.cli.numbers import finite, whole
 from nicp.export import exporting
 from nicp.patients.catalogue import NAMES, load_patient
 from nicp.patients.output import write_pieces
@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--seed",
-        type=_seed,
+        type=whole,
         default=0,
         metavar="N",
         help="the same seed gives the same signals (default: 0)",
@@ -72,9 +72,3 @@ def _duration(text: str) -> float:
     if not 1 <= (seconds := finite(text)) <= MAX_DURATION_S:
         raise ArgumentTypeError(f"{text} is not from 1 s to a week ({MAX_DURATION_S} s)")
     return seconds
-
-
-def _seed(text: str) -> int:
-    if not text.isdecimal():
-        raise ArgumentTypeError(f"{text!r} is not a whole number from 0 up")
-    return int(text)
