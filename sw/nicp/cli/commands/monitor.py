@@ -97,7 +97,7 @@ def _open_source(args: Namespace) -> tuple[str, Source | None]:
     if args.source == "board":
         if args.engine not in (None, "board"):
             raise NicpError(
-                f"--engine {args.engine} has no real inputs: try --source patient:normal"
+                f"--engine {args.engine} has no inputs: try --source patient:normal"
             )
         return "board", None
     if args.source.startswith("patient:"):
