@@ -8,14 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from nicp import Estimate, Settings, Status
-from nicp.analysis.instrument import run
-from nicp.engines import open_engine
-from nicp.fabric.samples import Channel, Floats
+from nicp import Estimate, Status, analyze, find_beats
+from nicp.fabric.samples import SAMPLE_RATE_HZ, Channel, Floats
 from nicp.patients.catalogue import NAMES, load_patient
 from nicp.patients.description import Patient
 from nicp.patients.simulation import Piece, simulate
-from nicp.source import Source
 
 MATCH_S = 0.05
 """A detected onset counts if it is this near a true one."""
@@ -23,19 +20,15 @@ EDGE_S = 2.0
 """Left out at either end, where the record cuts a beat."""
 
 
-def analysed(pieces: Sequence[Piece]) -> tuple[Floats, list[Estimate]]:
-    """The detected onsets and the default method's estimates."""
-    source = Source(name="", channels=frozenset(Channel), blocks=(p.signals for p in pieces))
-    onsets_s, estimates = [], []
-    with open_engine("reference") as engine:
-        for update in run(source, engine, Settings()):
-            onsets_s += [beat.onset_s for beat in update.beats]
-            estimates += update.estimates
-    return np.array(onsets_s), estimates
+def estimates_for(pieces: Sequence[Piece]) -> list[Estimate]:
+    abp, left, right, icp = np.concatenate([piece.signals for piece in pieces]).T
+    return analyze(abp, left, SAMPLE_RATE_HZ, cbfv_right=right, icp=icp)
 
 
-def onset_scores(pieces: Sequence[Piece], found_s: Floats) -> tuple[float, float]:
+def onset_scores(pieces: Sequence[Piece]) -> tuple[float, float]:
     """Sensitivity and precision, outside the artefacts of the ABP."""
+    abp = np.concatenate([piece.signals[:, Channel.ABP] for piece in pieces])
+    found_s = np.array([beat.onset_s for beat in find_beats(abp, SAMPLE_RATE_HZ)])
     true_s = np.array([beat.onset_s for piece in pieces for beat in piece.beats])
     spoilt = [
         (period.start_s - MATCH_S, period.end_s + MATCH_S)
@@ -54,9 +47,10 @@ def onset_scores(pieces: Sequence[Piece], found_s: Floats) -> tuple[float, float
 
 
 def tracks(estimates: Sequence[Estimate]) -> Floats:
-    """Three rows: time, estimate and true ICP, wherever the status is ok."""
-    rows = [(e.time_s, e.nicp_mmhg, e.icp_mmhg) for e in estimates if e.status is Status.OK]
-    return np.array(rows, float).reshape(-1, 3).T
+    """Rows of time, estimate, true ICP and the ends of the interval, wherever the status is ok."""
+    good = [each for each in estimates if each.status is Status.OK]
+    rows = [(e.time_s, e.nicp_mmhg, e.icp_mmhg, e.low_mmhg, e.high_mmhg) for e in good]
+    return np.array(rows, float).T
 
 
 def artefact_shifts(patient: Patient, seed: int, duration_s: float) -> Floats:
@@ -68,7 +62,7 @@ def artefact_shifts(patient: Patient, seed: int, duration_s: float) -> Floats:
         doppler=replace(patient.doppler, hum_cm_s=0.0),
     )
     spoilt, clean = (
-        tracks(analysed(list(simulate(each, seed, duration_s)))[1]) for each in (patient, twin)
+        tracks(estimates_for(list(simulate(each, seed, duration_s)))) for each in (patient, twin)
     )
     return np.abs(spoilt[1] - np.interp(spoilt[0], clean[0], clean[1]))
 
@@ -82,19 +76,20 @@ def report_speed() -> None:
 
 def report_patient(name: str) -> None:
     pieces = list(simulate(load_patient(name), 0, 1300))
-    found_s, estimates = analysed(pieces)
-    sensitivity, precision = onset_scores(pieces, found_s)
-    _, estimated, truth = tracks(estimates)
-    errors = estimated - truth
+    sensitivity, precision = onset_scores(pieces)
+    estimates = estimates_for(pieces)
+    _, estimated, truth, low, high = tracks(estimates)
+    errors, covered = estimated - truth, (low <= truth) & (truth <= high)
     print(
         f"{name:13}{sensitivity:12.2%}{precision:11.2%}{len(errors) / len(estimates):6.0%}"
-        f"{errors.mean():+7.1f}{errors.std():6.1f}{np.corrcoef(estimated, truth)[0, 1]:7.2f}"
+        f"{errors.mean():+7.1f}{errors.std():6.1f}{covered.mean():9.0%}"
+        f"{np.corrcoef(estimated, truth)[0, 1]:7.2f}"
     )
 
 
 if __name__ == "__main__":
     report_speed()
-    print("patient       sensitivity  precision    ok   bias    SD      r")
+    print("patient       sensitivity  precision    ok   bias    SD  covered      r")
     for each in NAMES:
         report_patient(each)
     print("(targets: sensitivity and precision 99.5 %; r 0.9 for plateau)")

@@ -25,7 +25,7 @@ def load_patient(name: str) -> Patient:
     try:
         if (version := table.pop("format", 1)) != FORMAT:
             raise NicpError(
-                f"its format is {version!r:.40}, and this nicp reads {FORMAT}: upgrade nicp"
+                f"its format is {version!r:.40}, not {FORMAT}: correct that, or upgrade nicp"
             )
         base = table.pop("based_on", None)
         if base is not None and base not in NAMES:

@@ -27,7 +27,7 @@ def amplitude_at(values, frequency_hz):
 
 
 def test_icp_settles_at_the_basal_value_from_above():
-    run = Run(variant(brain={"start_icp_mmhg": 12, "b_waves": 0}, heart=STILL), 2400)
+    run = Run(variant(brain={"start_icp_mmhg": 12, "b_waves": 0}, heart=STILL), 1800)
     assert run.icp[: 6 * FS].mean() > 11.5
     assert run.icp[-60 * FS :].mean() == pytest.approx(9.43, abs=0.05)
 
@@ -46,7 +46,7 @@ def test_plateau_waves_have_the_published_range_and_period():
 
 
 def test_rising_starts_normal_and_passes_the_alarm_limit_within_four_minutes():
-    trend = means(named("rising", 300).icp, 6)
+    trend = means(named("rising", 360).icp, 6)
     assert trend[:10].max() < 11
     assert trend[40:].min() > 22
 

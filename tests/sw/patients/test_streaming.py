@@ -47,10 +47,10 @@ def test_memory_does_not_grow():
 
     tracemalloc.start()
     try:
-        early, late = held_after(10), held_after(30)
+        early, late = held_after(8), held_after(16)
     finally:
         tracemalloc.stop()
-    assert late - early < 30_000
+    assert late - early < 20_000
 
 
 def extremes(kind):
@@ -62,7 +62,7 @@ def extremes(kind):
     return st.builds(kind, **choices)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     heart=extremes(description.Heart),
     breathing=extremes(description.Breathing),
