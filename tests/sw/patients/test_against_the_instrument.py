@@ -9,10 +9,7 @@ from virtual import named
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_detector_finds_the_true_onsets(name, request):
-    if name == "fibrillation":
-        reason = "the dicrotic guard refuses weak beats that come early"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_detector_finds_the_true_onsets(name):
     assert min(onset_scores(named(name, 360).pieces)) >= 0.995
 
 
