@@ -96,9 +96,7 @@ def run(args: Namespace) -> int:
 def _open_source(args: Namespace) -> tuple[str, Source | None]:
     if args.source == "board":
         if args.engine not in (None, "board"):
-            raise NicpError(
-                f"--engine {args.engine} has no inputs: try --source patient:normal"
-            )
+            raise NicpError(f"--engine {args.engine} has no inputs: try --source patient:normal")
         return "board", None
     if args.source.startswith("patient:"):
         return "simulated", open_patient(args.source.removeprefix("patient:"), args.seed)
