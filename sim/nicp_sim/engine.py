@@ -16,6 +16,8 @@ _WAIT_CLOCKS = 1000
 
 
 class GatewareEngine(OverlayEngine):
+    has_simulated_pins = True
+
     def __init__(self, timing: Timing = SIMULATION_TIMING) -> None:
         self.device = Device.active_device = VerilatorDevice(timing)
         with TemporaryDirectory() as folder:

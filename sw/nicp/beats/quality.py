@@ -18,7 +18,7 @@ from nicp.status import Status
 MAX_LAG_ERROR = 5
 """Samples by which a beat's delay setting may differ from the lag measured since."""
 _RECENT_BEATS = 15
-_MIN_ARTERIAL_MMHG = 25.0
+_MIN_DIASTOLIC_MMHG = 22.0
 _MIN_FLOW_PULSE_CM_S = 2.0
 _MIN_CORRELATION = 0.75
 _MAX_BEAT_OFFSET = 3
@@ -86,8 +86,8 @@ class AbpJudge:
                 and max(lengths) < 1.2 * min(lengths)
                 and max(heights) < 1.5 * min(heights)
             )
-        level = max(self._level.usual(beat.abp.mean), beat.abp.mean - 15)
-        return self._steady_train or level >= _MIN_ARTERIAL_MMHG
+        level = max(self._level.usual(beat.abp.lowest), beat.abp.lowest - 10)
+        return self._steady_train or level >= _MIN_DIASTOLIC_MMHG
 
     def _looks_usual(self, beat: Beat) -> bool:
         abp = beat.abp

@@ -30,6 +30,8 @@ class Batch:
 
 
 class Engine(ABC):
+    has_simulated_pins = False
+
     @abstractmethod
     def inject(self, frames: Frames) -> None:
         """Put samples in after the ADC, and return once the fabric has dealt with them."""

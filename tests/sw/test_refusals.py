@@ -1,0 +1,60 @@
+"""No number is better than a wrong number."""
+
+import numpy as np
+import pytest
+
+from circuits import FS, patient
+from nicp import Settings, Status, analyze, find_beats
+
+ABP, CBFV = patient(120, lag_s=0.2)
+NOISE = np.random.default_rng(0).normal(60, 15, len(ABP))
+
+
+@pytest.mark.parametrize(
+    ("abp", "cbfv", "reasons"),
+    [
+        (np.full_like(ABP, 90), CBFV, {Status.NO_PULSE}),
+        (ABP * np.nan, CBFV, {Status.NO_ABP}),
+        (ABP, np.full_like(ABP, 50), {Status.NO_CBFV}),
+        (ABP, CBFV * np.nan, {Status.NO_CBFV}),
+        (ABP, NOISE, {Status.NO_LOCK}),
+        (ABP, patient(120, bpm=81, seed=5)[1], {Status.NO_LOCK, Status.CBFV_ARTEFACT}),
+        (ABP, patient(120, seed=7)[1], {Status.NO_LOCK, Status.CBFV_ARTEFACT, Status.REALIGNING}),
+        (ABP * 6, CBFV, {Status.ABP_CLIPPED}),
+    ],
+    ids=["flat ABP", "no ABP", "flat CBFV", "no CBFV", "noise", "stranger", "same rate", "clipped"],
+)
+def test_a_reason_and_no_estimate(abp, cbfv, reasons):
+    rows = analyze(abp, cbfv, FS)
+    assert all(row.nicp_mmhg is None and row.cpp_mmhg is None for row in rows)
+    assert {row.status for row in rows if 60 < row.time_s < 110} - {Status.WARMING_UP} <= reasons
+    assert {row.status for row in rows} & reasons
+    assert np.diff([0, *(row.time_s for row in rows), 120]).max() <= 5
+
+
+def test_the_doppler_of_another_real_person_gives_no_estimate(data):
+    def columns(name):
+        return np.genfromtxt(data / "cohort" / name, delimiter=",", skip_header=1).T
+
+    for abp_from, cbfv_from in [("p01.csv", "p04.csv"), ("p07.csv", "p10.csv")]:
+        rows = analyze(columns(abp_from)[1], columns(cbfv_from)[2], FS)
+        assert len(rows) > 100 and not any(row.status is Status.OK for row in rows)
+
+
+@pytest.mark.parametrize("channel", [0, 1])
+@pytest.mark.parametrize("length", [1, 400])
+def test_no_window_spans_a_gap(channel, length):
+    signals = [ABP.copy(), CBFV.copy()]
+    signals[channel][60 * FS : 60 * FS + length] = np.nan
+    rows = analyze(*signals, FS, settings=Settings(window=20))
+    good = [row for row in rows if row.status is Status.OK]
+    assert good[0].time_s < 60 < good[-1].start_s
+    assert not any(row.start_s < 59.7 and row.time_s > 60.3 + length / FS for row in good)
+
+
+def test_no_beat_is_made_up_inside_a_gap():
+    abp = ABP.copy()
+    abp[60 * FS : 64 * FS] = np.nan
+    beats = find_beats(abp, FS)
+    assert not any(60 <= beat.onset_s <= 64 for beat in beats)
+    assert [beat.mean_mmhg for beat in beats if beat.onset_s < 60][-1] is None
