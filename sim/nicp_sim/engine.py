@@ -3,12 +3,14 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 from pynq import Device
 
 from nicp.engines.overlay import OverlayEngine
 from nicp.fabric.parameters import SIMULATION_TIMING, Timing
 from nicp.fabric.samples import Floats
 from nicp.fabric.serial import PORTS, Readings
+from nicp.generator.circuit import LOOPBACK_FILTER, PINS
 from nicp_hw.hwh import hardware_handoff
 from nicp_sim.device import VerilatorDevice
 
@@ -40,3 +42,13 @@ class GatewareEngine(OverlayEngine):
             for row, port, count in zip(*columns, strict=True):
                 harness.send(port, row, PORTS[port].frame(count))
         harness.play(volts)
+
+    def connect_loopback(self) -> None:
+        for dac, channel in enumerate(PINS):
+            self.device.harness.loop_back(dac, channel, LOOPBACK_FILTER)
+
+    def connect_lcd(self) -> None:
+        self.device.harness.connect_lcd()
+
+    def lcd_picture(self) -> np.ndarray:
+        return self.device.harness.look_at_lcd().picture

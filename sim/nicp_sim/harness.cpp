@@ -3,9 +3,12 @@
 #include <algorithm>
 #include <cstdint>
 #include <deque>
+#include <memory>
 #include <vector>
 
 #include "Vtop.h"
+#include "lcd_model.h"
+#include "loopback_model.h"
 
 namespace {
 
@@ -46,6 +49,8 @@ struct Board {
     std::deque<uint64_t> rows;
     std::vector<SerialLine> lines;
     uint64_t lines_steady_until = 0;
+    std::unique_ptr<LcdModel> lcd;
+    LoopbackModel loopback;
 
     void tick() {
         if (clocks_left_in_row == 0 && !rows.empty()) {
@@ -62,6 +67,14 @@ struct Board {
         top.clk = 1;
         top.eval();
         clocks++;
+        if (lcd) lcd->watch(lcd_pins(), clocks);
+        if (loopback.connected()) top.analog_pins = loopback.step(top.dac);
+    }
+
+    uint8_t lcd_pins() const {
+        return top.lcd_sck * LcdModel::kSck | top.lcd_mosi * LcdModel::kMosi |
+               top.lcd_cs_n * LcdModel::kDeselect | top.lcd_dc * LcdModel::kIsData |
+               top.lcd_reset_n * LcdModel::kAwake;
     }
 
     void drive_lines() {
@@ -105,6 +118,24 @@ void board_play(Board *board, const uint64_t *rows, uint32_t count, uint32_t lea
 void board_send(Board *board, uint32_t port, uint64_t row, const uint8_t *bytes, uint32_t count) {
     while (count--) board->lines[port].waiting.push_back({row, *bytes++});
     board->lines_steady_until = board->clocks;
+}
+
+void board_buttons(Board *board, uint32_t held) { board->top.buttons = held; }
+
+uint32_t board_leds(Board *board) { return board->top.leds; }
+
+void board_connect_lcd(Board *board, uint64_t clock_hz) {
+    board->lcd = std::make_unique<LcdModel>(clock_hz);
+}
+
+void board_look_at_lcd(Board *board, uint8_t *picture, uint64_t *counts) {
+    board->lcd->look(board->top.lcd_backlight, picture);
+    counts[0] = board->lcd->pixels_written;
+    counts[1] = board->lcd->faults;
+}
+
+void board_loop_back(Board *board, uint32_t pin, uint32_t input, double high, double clocks) {
+    board->loopback.connect(pin, input, high, clocks);
 }
 
 // The slave's outputs come from registers, so they can be read before the edge. -1: no answer.

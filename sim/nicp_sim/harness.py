@@ -5,20 +5,24 @@ from __future__ import annotations
 import ctypes
 import sys
 import weakref
-from ctypes import c_char_p, c_int64, c_uint32, c_uint64, c_void_p
+from ctypes import c_char_p, c_double, c_int64, c_uint32, c_uint64, c_void_p
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from threading import Lock
+from typing import Any
 
 import numpy as np
 
 from nicp.errors import NicpError
 from nicp.fabric.parameters import ADC_FULL_SCALE_V, Timing
-from nicp.fabric.samples import Floats
+from nicp.fabric.samples import Channel, Floats
 from nicp.fabric.serial import PORTS
+from nicp.generator.circuit import RcFilter
 from nicp_sim.verilate import cached, compile_model, gateware_sources, to_verilog
 
 _HERE = Path(__file__).parent
-_SOURCES = ("harness.cpp", "simulated_board.py", "xadc_model.py")
+_SOURCES = ("harness.cpp", "lcd_model.h", "loopback_model.h", "simulated_board.py", "xadc_model.py")
 _FUNCTIONS = {
     "board_open": (c_void_p, [c_uint32, c_void_p, c_uint32]),
     "board_close": (None, [c_void_p]),
@@ -26,9 +30,17 @@ _FUNCTIONS = {
     "board_run": (None, [c_void_p, c_uint64]),
     "board_play": (None, [c_void_p, c_void_p, c_uint32, c_uint32]),
     "board_send": (None, [c_void_p, c_uint32, c_uint64, c_char_p, c_uint32]),
+    "board_buttons": (None, [c_void_p, c_uint32]),
+    "board_leds": (c_uint32, [c_void_p]),
+    "board_connect_lcd": (None, [c_void_p, c_uint64]),
+    "board_look_at_lcd": (None, [c_void_p, c_void_p, c_void_p]),
+    "board_loop_back": (None, [c_void_p, c_uint32, c_uint32, c_double, c_double]),
     "board_read": (c_int64, [c_void_p, c_uint32]),
     "board_write": (c_int64, [c_void_p, c_uint32, c_uint32]),
 }
+_LONG_CALLS = ("board_run", "board_play")
+"""Only these let go of the GIL: taking it back after each bus access would starve a thread."""
+_LCD_SHAPE = (240, 320, 3)
 PIN_LEAD = 128
 """Rows that stay queued for the pins, since the clock also runs while software uses the bus."""
 
@@ -53,12 +65,13 @@ def board_folder(timing: Timing) -> Path:
 
 
 @cache
-def _library(timing: Timing) -> ctypes.CDLL:
+def _functions(timing: Timing) -> dict[str, Any]:
     library = ctypes.CDLL(str(board_folder(timing) / "board.so"))
+    functions = {}
     for name, (result, arguments) in _FUNCTIONS.items():
-        function = getattr(library, name)
-        function.restype, function.argtypes = result, arguments
-    return library
+        prototype = ctypes.CFUNCTYPE if name in _LONG_CALLS else ctypes.PYFUNCTYPE
+        functions[name] = prototype(result, *arguments)((name, library))
+    return functions
 
 
 def pin_levels(volts: Floats) -> np.ndarray:
@@ -68,36 +81,76 @@ def pin_levels(volts: Floats) -> np.ndarray:
     return np.clip(fractions * 65536 + 8, 0, 65535).astype("<u2", order="C")
 
 
+@dataclass(frozen=True)
+class LcdView:
+    picture: np.ndarray
+    """What the eye sees: rows, columns, RGB."""
+    pixels_written: int
+    faults: int
+    """Commands that came too early, broken bytes, and pixels with no place."""
+
+
 class Harness:
-    """One board, fresh from reset. Its clock runs only inside these calls."""
+    """One board, fresh from reset. Its clock runs only inside these calls, one at a time."""
 
     def __init__(self, timing: Timing) -> None:
-        self._library = _library(timing)
+        self._functions, self._clock_hz, self._lock = _functions(timing), timing.clock_hz, Lock()
         bits = np.array([timing.clocks_per_bit(port.baud) for port in PORTS], np.uint32)
-        self._board = self._library.board_open(timing.clocks_per_sample, bits.ctypes, len(bits))
-        weakref.finalize(self, self._library.board_close, self._board)
+        board = self._functions["board_open"](timing.clocks_per_sample, bits.ctypes, len(bits))
+        self._board, self._has_lcd = board, False
+        # At exit, a thread may still be using it.
+        weakref.finalize(self, self._functions["board_close"], board).atexit = False
+
+    def _call(self, name: str, *arguments: object) -> Any:
+        with self._lock:
+            return self._functions[name](self._board, *arguments)
 
     @property
     def clocks(self) -> int:
-        return self._library.board_clocks(self._board)
+        return self._call("board_clocks")
 
     def run(self, clocks: int) -> None:
-        self._library.board_run(self._board, clocks)
+        self._call("board_run", clocks)
 
     def play(self, volts: Floats) -> None:
         """Hold each row on the analog pins for one sample. The last `PIN_LEAD` stay queued."""
         rows = pin_levels(volts)
-        self._library.board_play(self._board, rows.ctypes.data, len(rows), PIN_LEAD)
+        self._call("board_play", rows.ctypes.data, len(rows), PIN_LEAD)
 
     def send(self, port: int, row: int, data: bytes) -> None:
         """Put bytes on a serial pin, once that row has reached the analog pins."""
-        self._library.board_send(self._board, port, row, data, len(data))
+        self._call("board_send", port, row, data, len(data))
+
+    def hold_buttons(self, *, pause: bool = False, event: bool = False) -> None:
+        self._call("board_buttons", pause | event << 1)
+
+    @property
+    def lit_leds(self) -> set[str]:
+        pins = self._call("board_leds")
+        return {name for at, name in enumerate(("heartbeat", "lock", "alarm")) if pins >> at & 1}
+
+    def connect_lcd(self) -> None:
+        self._call("board_connect_lcd", self._clock_hz)
+        self._has_lcd = True
+
+    def look_at_lcd(self) -> LcdView:
+        if not self._has_lcd:
+            raise RuntimeError("no LCD has been connected")
+        picture, counts = np.zeros(_LCD_SHAPE, np.uint8), np.zeros(2, np.uint64)
+        self._call("board_look_at_lcd", picture.ctypes.data, counts.ctypes.data)
+        return LcdView(picture, *counts.tolist())
+
+    def loop_back(self, dac: int, channel: Channel, circuit: RcFilter) -> None:
+        """Wire a DAC's pin to an analog pin. From then on, rows played reach no analog pin."""
+        high_level = circuit.full_scale_v / ADC_FULL_SCALE_V * 65536
+        clocks = circuit.time_constant_s * self._clock_hz
+        self._call("board_loop_back", dac, channel, high_level, clocks)
 
     def read(self, offset: int) -> int:
-        return _answered(self._library.board_read(self._board, offset), offset)
+        return _answered(self._call("board_read", offset), offset)
 
     def write(self, offset: int, word: int) -> None:
-        _answered(self._library.board_write(self._board, offset, word), offset)
+        _answered(self._call("board_write", offset, word), offset)
 
 
 def _answered(result: int, offset: int) -> int:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Collection
 from pathlib import Path
 
+import numpy as np
 from pynq import Overlay
 
 from nicp.engines.base import Batch, Engine
@@ -64,6 +65,16 @@ class OverlayEngine(Engine):
     def now_s(self) -> float:
         """The time in the fabric's world."""
         return time.monotonic()
+
+    def connect_loopback(self) -> None:
+        """Wire the generator to the analog pins, in a simulation. On a board a person does."""
+
+    def connect_lcd(self) -> None:
+        """Plug in the LCD, in a simulation. On a board a person does."""
+
+    def lcd_picture(self) -> np.ndarray:
+        """What a simulated LCD shows: rows, columns, RGB."""
+        raise NicpError("a real LCD cannot be read back: use --engine gateware")
 
     def inject(self, frames: Frames) -> None:
         driver = self.driver
