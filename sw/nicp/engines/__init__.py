@@ -1,15 +1,23 @@
 """Three ways to run the fabric, behind one interface: `board`, `gateware` and `reference`."""
 
+from __future__ import annotations
+
 from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, cast
 
 from nicp.engines.base import Batch, Engine
 from nicp.engines.board_host import require_board
 from nicp.engines.reference import ReferenceEngine
 from nicp.errors import NicpError, import_extra
 
-__all__ = ["ENGINES", "Batch", "Engine", "open_engine"]
+if TYPE_CHECKING:
+    from nicp.engines.overlay import OverlayEngine
 
-ENGINES = ("reference", "gateware", "board")
+__all__ = ["ENGINES", "OVERLAY_ENGINES", "Batch", "Engine", "open_engine", "open_overlay"]
+
+OVERLAY_ENGINES = ("gateware", "board")
+"""Those with registers and pins."""
+ENGINES = ("reference", *OVERLAY_ENGINES)
 
 
 def open_engine(name: str) -> Engine:
@@ -26,3 +34,8 @@ def open_engine(name: str) -> Engine:
             import_extra(module, "gateware")
         return entry.load()()
     raise NicpError(f"there is no engine {name!r}: choose one of {', '.join(ENGINES)}")
+
+
+def open_overlay(name: str) -> OverlayEngine:
+    """`name` is one of `OVERLAY_ENGINES`."""
+    return cast("OverlayEngine", open_engine(name))

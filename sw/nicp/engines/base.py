@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from nicp.errors import NicpError
 from nicp.fabric.analog import AnalogInputs
@@ -12,6 +13,8 @@ from nicp.fabric.model.delay import Delays
 from nicp.fabric.records import Records
 from nicp.fabric.samples import Floats, Frames
 from nicp.fabric.serial import Readings
+
+_Engine = TypeVar("_Engine", bound="Engine")
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Engine(ABC):
     def close(self) -> None:  # noqa: B027 (not every engine holds a resource)
         """Stop the fabric."""
 
-    def __enter__(self) -> Engine:
+    def __enter__(self: _Engine) -> _Engine:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -11,6 +11,7 @@ from nicp.engines.board_checks import check_clock, check_sample_rate, check_xadc
 from nicp.engines.board_host import require_board
 from nicp.errors import NicpError
 from nicp.selftest.datapath import check_estimate, check_record
+from nicp.selftest.loopback import check_loopback
 from nicp.selftest.serial_ports import check_serial
 from nicp.selftest.wiring import check_bus, check_inputs
 
@@ -34,6 +35,7 @@ CHECKS = (
     Check("record", check_record, needs_overlay=False),
     Check("estimate", check_estimate, needs_overlay=False),
 )
+LOOPBACK = Check("loopback", check_loopback)
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from nicp.analysis.instrument import run
+from nicp.analysis.pipeline import Update
 from nicp.engines import Engine
 from nicp.errors import NicpError
 from nicp.fabric.model.core import CoreModel
@@ -23,7 +25,7 @@ _REMEDY = "build the bitstream again from this version of nicp, and read its tim
 
 def known_record() -> Frames:
     """Enough quick beats to go round each ring, then noise beyond full scale, with holes in it."""
-    beats = _patient_samples(seconds=160)[::3]
+    beats = patient_samples(seconds=160)[::3]
     random = np.random.default_rng(0)
     noise = random.uniform(-600, 600, (_PIECE, CHANNELS))
     noise[random.random(noise.shape) < 0.01] = np.nan
@@ -61,21 +63,26 @@ def _compare(ring: Ring, found: Records, wanted: Records) -> None:
 
 def check_estimate(engine: Engine) -> str:
     """A virtual patient through the fabric and this machine's numpy and scipy, to an ICP."""
-    samples = _patient_samples(seconds=60)
+    samples = patient_samples(seconds=60)
     source = replace(open_patient("normal"), blocks=iter([samples]))
-    rows = [row for update in run(source, engine, Settings(window=30)) for row in update.estimates]
-    estimates = [row.nicp_mmhg for row in rows if row.nicp_mmhg is not None]
+    found = median_estimate(run(source, engine, Settings(window=30)))
     remedy = "if the record line is ok, install nicp again"
-    if not estimates:
+    if found is None:
         raise NicpError(f"the virtual patient gave no estimate: {remedy}")
-    found, truth = np.median(estimates), samples[:, Channel.ICP].mean()
+    truth = samples[:, Channel.ICP].mean()
     summary = f"{found:.1f} mmHg for a virtual patient whose ICP is {truth:.1f}"
     if not abs(found - truth) <= _ESTIMATE_TOLERANCE_MMHG:
         raise NicpError(f"{summary}: {remedy}")
     return summary
 
 
-def _patient_samples(seconds: int) -> Floats:
+def median_estimate(updates: Iterable[Update]) -> float | None:
+    estimates = [row.nicp_mmhg for update in updates for row in update.estimates]
+    values = [each for each in estimates if each is not None]
+    return float(np.median(values)) if values else None
+
+
+def patient_samples(seconds: int) -> Floats:
     blocks, wanted = open_patient("normal").blocks, seconds * SAMPLE_RATE_HZ
     samples = next(blocks)
     while len(samples) < wanted:

@@ -1,20 +1,24 @@
 """Write the signals of a virtual patient, with the true ICP, onsets and artefact periods.
 
 Beside FILE.csv (or .edf, or .hea for WFDB) go FILE.onsets.csv and FILE.artefacts.csv.
+With --play, ABP, CBFV and ICP go out on the pins of the signal generator instead.
 """
 
 import logging
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from math import ceil
 from pathlib import Path
 
 from tqdm import tqdm
 
 from nicp.cli.numbers import finite, whole
+from nicp.cli.playing import add_play_options, check_play_options, play
 from nicp.export import exporting
 from nicp.patients.catalogue import NAMES, load_patient
+from nicp.patients.description import Probes
 from nicp.patients.output import write_pieces
 from nicp.patients.plot import ScalesPlot
 from nicp.patients.probes import SENSORS
@@ -37,19 +41,25 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="the same seed gives the same signals (default: 0)",
     )
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help="ending in .csv, .edf or .hea"
-    )
+    where = parser.add_mutually_exclusive_group(required=True)
+    where.add_argument("--out", type=Path, metavar="FILE", help="ending in .csv, .edf or .hea")
+    where.add_argument("--play", action="store_true", help="on pins IO10, IO11 and IO12")
     parser.add_argument(
         "--plot", action="store_true", help="also draw the three time scales, in FILE.png"
     )
     parser.add_argument("--force", action="store_true", help="overwrite existing files")
+    add_play_options(parser)
 
 
-def run(args: Namespace) -> None:
+def run(args: Namespace) -> int:
+    check_play_options(args)
     patient = load_patient(args.patient)
+    if args.play:
+        pieces = simulate(replace(patient, probes=Probes()), args.seed, args.duration)
+        return play((piece.signals for piece in pieces), args)
     sensors = SENSORS if patient.probes.connected else ()
     _write(simulate(patient, args.seed, args.duration), sensors, args)
+    return 0
 
 
 def _write(pieces: Iterable[Piece], sensors: Sequence[Sensor], args: Namespace) -> None:
