@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import codecs
 import os
+import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +20,24 @@ FORMAT = 1
 MAX_BYTES = 1 << 20
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file as editors save it: UTF-8, or whatever its byte-order mark says."""
+def read_text(path: Path) -> str:
+    """A file as editors save it: UTF-8, or whatever its byte-order mark says."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
         if len(raw) > MAX_BYTES:
             raise NicpError(f"{path}: it is over 1 MiB: check that this is the right file")
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomli.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        return raw.decode("utf-16" if utf16 else "utf-8-sig")
     except OSError as error:
         raise NicpError(f"{path}: {error.strerror}: check the path") from error
     except UnicodeDecodeError as error:
         raise NicpError(f"{path}: byte {error.start} is not UTF-8: save it as UTF-8") from error
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomli.loads(read_text(path))
     except (tomli.TOMLDecodeError, RecursionError) as error:
         raise NicpError(f"{path}: {error}: correct the TOML there") from error
 
@@ -57,14 +64,22 @@ def load_settings(path: Path | str) -> Settings:
 
 
 def save_settings(settings: Settings, path: Path) -> None:
+    write_text(tomli_w.dumps(settings_to_table(settings)), path)
+
+
+def write_text(text: str, path: Path) -> None:
     """Replace the file in one step, so that a failure leaves the old one whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}")
     try:
         with draft.open("wb") as file:
-            tomli_w.dump(settings_to_table(settings), file)
+            file.write(text.encode())
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
     except OSError as error:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
         raise NicpError(f"{path}: {error.strerror}: check the folder and the disk") from error

@@ -11,7 +11,7 @@ from nicp.beats.aligner import NOTICE
 from nicp.engines import Batch, Engine
 from nicp.fabric.analog import AnalogInputs
 from nicp.fabric.parameters import MAX_BEAT, MAX_LAG, PIPELINE_DELAY
-from nicp.fabric.samples import Floats, Frames
+from nicp.fabric.samples import Channel, Floats, Frames
 from nicp.fabric.serial import Readings
 from nicp.settings import Settings
 from nicp.source import Changes, Source
@@ -26,15 +26,25 @@ class Instrument:
         self._ports = [sensor.port for sensor in settings.sensors]
         self._readings = source.readings if source else None
         self._samples_sent = 0
+        self._inputs: AnalogInputs | None = None
+        """What the analog pins are read with. None while the samples are injected."""
 
     def configure(self, settings: Settings) -> None:
         """Apply settings to the beats that close from sample `pipeline.count` on."""
         self.pipeline.configure(settings)
+        if self._inputs:
+            inputs = settings.inputs.only([each for each in Channel if self._inputs[each].enabled])
+            if inputs != self._inputs:
+                self._start_adc(inputs)
 
     def start_pins(self, inputs: AnalogInputs) -> None:
         """Take samples from the analog pins, and frames from the ports that have a sensor."""
-        self.engine.start_adc(inputs)
+        self._start_adc(inputs)
         self.engine.start_serial(self._ports)
+
+    def _start_adc(self, inputs: AnalogInputs) -> None:
+        self.engine.start_adc(inputs)
+        self._inputs = inputs
 
     def poll(self) -> Update:
         """Collect what the fabric has done. Call it every 2 s at least, and 30 s at the worst."""

@@ -1,0 +1,1 @@
+"""Calibration of analog and serial channels against known values. See docs/calibration.md."""
