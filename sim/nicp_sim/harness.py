@@ -23,7 +23,7 @@ from nicp_sim.verilate import cached, compile_model, gateware_sources, to_verilo
 
 _HERE = Path(__file__).parent
 _SOURCES = ("harness.cpp", "lcd_model.h", "loopback_model.h", "simulated_board.py", "xadc_model.py")
-_FUNCTIONS = {
+_FUNCTIONS: dict[str, tuple[Any, list[Any]]] = {
     "board_open": (c_void_p, [c_uint32, c_void_p, c_uint32]),
     "board_close": (None, [c_void_p]),
     "board_clocks": (c_uint64, [c_void_p]),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import shift, uniform_filter1d
 
 from monitoring import signals
 from nicp import Settings
@@ -61,8 +61,9 @@ def test_play_puts_the_patient_on_the_pins_at_the_scales_in_the_settings(
     heard[:, 2] = (heard[:, 2] - 50) / 5
     # The patient's noise reaches 62 Hz, where the filters of DAC and ADC have fallen off.
     heard, sent = (uniform_filter1d(np.nan_to_num(each), 5, axis=0) for each in (heard, sent))
-    errors = [np.abs(heard[lag:][20:700] - sent[20:700]).mean(axis=0) for lag in range(6)]
-    assert np.min(errors, axis=0) == pytest.approx(0, abs=0.4)
+    lags = np.arange(0, 5, 0.1)
+    errors = [np.abs(shift(heard, (-lag, 0))[20:700] - sent[20:700]).mean(0) for lag in lags]
+    assert np.min(errors, axis=0) == pytest.approx(0, abs=0.15)
 
 
 def test_a_queue_that_runs_out_is_counted_and_leaves_0_v():

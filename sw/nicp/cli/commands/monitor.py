@@ -17,6 +17,7 @@ from nicp.cli.analysis_options import add_engine_option, add_settings_options, s
 from nicp.cli.file_options import add_file_options, selection_from
 from nicp.cli.numbers import not_negative, positive, whole
 from nicp.cli.serving import add_page_options, announce, require_page, stop_on_signals
+from nicp.cli.standalone import add_standalone_options, check_standalone_options, standalone_outputs
 from nicp.engines import open_engine
 from nicp.errors import NicpError
 from nicp.fabric.samples import Channel
@@ -61,6 +62,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=whole, default=0, help="of a virtual patient (default: 0)")
     add_engine_option(parser, default=None)
     add_page_options(parser)
+    add_standalone_options(parser)
     add_settings_options(parser)
     add_file_options(parser)
 
@@ -72,6 +74,7 @@ def run(args: Namespace) -> int:
     if args.record and not args.record.is_dir():
         refuse_existing(args.record)
     args.engine = args.engine or _ENGINES[kind]
+    check_standalone_options(args)
     with ExitStack() as stack:
         server = _open_server(args, stack)
         engine = stack.enter_context(open_engine(args.engine))
@@ -82,11 +85,12 @@ def run(args: Namespace) -> int:
         session = Session(instrument, header, settings, recorder, stop)
         session.attach(Terminal(settings, on_reader_gone=stop.set))
         if server:
-            _serve(server, session)
+            _serve(server, session, args)
             announce(server, args)
         updates = _updates(args, session, source)
         unclocked = source is not None and args.speed == 0
-        session.run(recorder.paced(updates) if recorder and unclocked else updates)
+        with standalone_outputs(session, args):
+            session.run(recorder.paced(updates) if recorder and unclocked else updates)
     if recorder and not recorder.complete:
         log.warning("%s: part of the session is not in it: check the disk", recorder.path)
         return 1
@@ -132,10 +136,17 @@ def _start_recording(given: Path, header: Header, settings: Settings, stack: Exi
     return recorder
 
 
-def _serve(server: Server, session: Session) -> None:
+def _serve(server: Server, session: Session, args: Namespace) -> None:
+    from nicp.calibration.page.routes import CalibrationPage
     from nicp.monitor.page.routes import LivePage
 
-    server.start(LivePage(session).routes())
+    calibration = CalibrationPage(session, args.config, _on_pins(args, session))
+    server.start([*LivePage(session, calibration.links).routes(), *calibration.routes()])
+
+
+def _on_pins(args: Namespace, session: Session) -> bool:
+    """Whether the samples pass through the ADC, real or simulated."""
+    return (session.header.kind, args.engine) in (("board", "board"), ("simulated", "gateware"))
 
 
 def _updates(args: Namespace, session: Session, source: Source | None) -> Iterator[Update]:
@@ -149,6 +160,6 @@ def _updates(args: Namespace, session: Session, source: Source | None) -> Iterat
         speed=1.0 if args.speed is None else args.speed,
         duration_s=args.duration,
         stop=session.stop,
-        through_pins=inputs if simulated and args.engine == "gateware" else None,
+        through_pins=inputs if _on_pins(args, session) else None,
         head_start_s=HEAD_START_S if simulated and args.speed is None and not brief else 0.0,
     )

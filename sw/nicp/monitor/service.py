@@ -1,0 +1,37 @@
+"""Tells systemd that samples are still flowing, so that it restarts a monitor that hangs."""
+
+from __future__ import annotations
+
+import os
+import socket
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from nicp.monitor.outputs import Tick
+
+_PERIOD_S = 1.0
+
+
+class ServiceWatchdog:
+    def __init__(self, address: str) -> None:
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        self._due = 0.0
+
+    @classmethod
+    def if_asked_for(cls) -> ServiceWatchdog | None:
+        """Only when systemd watches this very process, as `WatchdogSec` in nicp.service has it."""
+        address = os.environ.get("NOTIFY_SOCKET")
+        watched = os.environ.get("WATCHDOG_PID") == str(os.getpid())
+        return cls(address) if address and watched else None
+
+    def take(self, ticks: Sequence[Tick]) -> None:
+        if time.monotonic() >= self._due and any(len(tick.update.frames) for tick in ticks):
+            self._due = time.monotonic() + _PERIOD_S
+            with suppress(OSError):  # systemd is busy or restarting: the next one will do.
+                self._socket.sendto(b"WATCHDOG=1", self._address)
+
+    def close(self) -> None:
+        self._socket.close()
