@@ -16,15 +16,17 @@ from numpy.typing import NDArray
 from nicp.fabric.parameters import LAGS, LAGS_AHEAD
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats
 
+Singles = NDArray[np.float32]
+
 MAX_DELAY = 12
 """Samples either way from where each filter correlates best with its own input."""
 _RC_S = np.geomspace(0.004, 0.16, 18)
-_L_OVER_R_S = np.geomspace(0.006, 0.12, 16)
+_L_OVER_R_S = np.array([0.0, 0.0015, 0.0035, *np.geomspace(0.006, 0.12, 15)])
 _AMPLIFICATIONS = ((0.0, 5.0), (0.25, 4.0), (0.25, 6.0))
 """Extra gain of the peripheral pulse at its resonance, and that resonance in Hz."""
 _ICP_LAG_S = 0.04
 """The time constant with which the ICP pulse follows ABP."""
-_MODES = 16
+_MODES = 14
 _HZ = np.arange(0.25, SAMPLE_RATE_HZ / 2, 0.25)
 _PULSE_POWER = 1 / (1 + (_HZ / 3) ** 4) / (1 + (_HZ / 16) ** 8)
 """Where filters must be right: the spectrum of a low-passed pulse."""
@@ -36,7 +38,7 @@ class Candidates:
     l_over_r_s: Floats
     basis: Floats
     """Shaped (lags, modes). A pulse has so narrow a band that a few modes span every filter."""
-    filters: NDArray[np.float32]
+    filters: Singles
     """Shaped (delays, modes, circuits). Single precision halves the time of a fit."""
     mean_filters: Floats
     """Shaped (delays, lags)."""

@@ -63,7 +63,7 @@ class PulseShape:
 
 def share_growth(icp_mmhg: float) -> float:
     """The share at this mean ICP, over that at 20 mmHg."""
-    return math.exp((icp_mmhg - _SHARE_AT_MMHG) / _SHARE_E_FOLD_MMHG)
+    return math.exp((max(icp_mmhg, 0) - _SHARE_AT_MMHG) / _SHARE_E_FOLD_MMHG)
 
 
 def upstrokes(abp: Floats, onsets: Iterable[int]) -> Flags:

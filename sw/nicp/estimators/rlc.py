@@ -12,9 +12,8 @@ import math
 import numpy as np
 
 from nicp.estimators.base import Estimator, Fit, Patient, Uncertainty
-from nicp.estimators.candidates import MAX_DELAY, Candidates, candidates
+from nicp.estimators.candidates import MAX_DELAY, Candidates, Singles, candidates
 from nicp.estimators.window import LaggedSums, Window
-from nicp.fabric.samples import Floats
 
 _ROWS = np.arange(-8, 9) + MAX_DELAY
 """The delays that are tried, as rows of the filters."""
@@ -24,6 +23,8 @@ _MODEL_ERROR = 0.0008
 _MISFIT_ERROR = 0.02
 """A weight falls by e for each `_MODEL_ERROR` of the CBFV's variance, plus `_MISFIT_ERROR` of the
 best residual, that a candidate leaves beyond the best."""
+_NEGLIGIBLE = 20
+_TINY = 1e-6
 _EVEN_AMPLIFICATION_SD = 0.02
 """Amplification that is the same at every harmonic looks exactly like a larger R."""
 _DILATION_SD = 0.1
@@ -31,14 +32,15 @@ _DILATION_SD = 0.1
 
 
 class Rlc(Estimator):
-    def fit(self, window: Window, patient: Patient) -> Fit | None:
+    def fit(self, window: Window, patient: Patient) -> Fit:
         pulse, circuits = patient.pulse, candidates(patient.pulse.share)
-        if (scores := _score(circuits, window)) is None:
-            return None
-        resistances, misfits = scores
-        best = misfits.min()
-        weights = np.exp((best - misfits) / (_MODEL_ERROR + _MISFIT_ERROR * max(best, 0)))
+        resistances, misfits = _score(circuits, window)
+        best = float(misfits.min())
+        shortfalls = (misfits - best) / (_MODEL_ERROR + _MISFIT_ERROR * max(best, 0))
+        near = np.flatnonzero(shortfalls < _NEGLIGIBLE)
+        weights = np.exp(-shortfalls[near], dtype=float)
         weights /= weights.sum()
+        resistances = resistances[near].astype(float)
         seen_r = float(weights @ resistances)
         spread = math.sqrt(weights @ (resistances - seen_r) ** 2)
 
@@ -50,8 +52,8 @@ class Rlc(Estimator):
         return Fit(
             patient.icp_mmhg(window, r),
             r=r,
-            c=float(weights @ circuits.rc_s) / r,
-            l=float(weights @ circuits.l_over_r_s) * r,
+            c=float(weights @ circuits.rc_s[near]) / r,
+            l=float(weights @ circuits.l_over_r_s[near]) * r,
             uncertainty=Uncertainty(
                 fit_mmhg=spread * driving * window.cbfv_cm_s,
                 cpp_share=math.hypot(pulse.share_sd / driving, _EVEN_AMPLIFICATION_SD),
@@ -60,23 +62,21 @@ class Rlc(Estimator):
         )
 
 
-def _score(circuits: Candidates, window: Window) -> tuple[Floats, Floats] | None:
+def _score(circuits: Candidates, window: Window) -> tuple[Singles, Singles]:
     """Each circuit's R and unexplained share of the variance, at its own best delay."""
-    count = len(circuits.rc_s)
-    crosses, energy, variance = np.zeros((3, count)), np.zeros(count), 0.0
+    crosses, energies = np.full((2, 3, len(circuits.rc_s)), _TINY, np.float32)
+    variance = 0.0
     for row, sums in _at_best_delay(circuits, window):
         cross_scatter = (sums.cross_scatter @ circuits.basis).astype(np.float32)
         abp_scatter = (circuits.basis.T @ sums.abp_scatter @ circuits.basis).astype(np.float32)
-        crosses += cross_scatter @ circuits.filters[row - 1 : row + 2]
-        # Over whole beats, a sample or two of delay hardly changes the energy.
-        filters = circuits.filters[row]
-        energy += np.einsum("mc,mc->c", abp_scatter @ filters, filters)
+        filters = circuits.filters[row - 1 : row + 2]
+        crosses += cross_scatter @ filters
+        energies += np.einsum("dmc,dmc->dc", abp_scatter @ filters, filters)
         variance += sums.cbfv_scatter
-    cross = _peak(*crosses)
-    if not cross.min() > 0:
-        return None
-    resistances = energy / cross
-    return resistances, 1 - cross / resistances / variance
+    sizes = np.sqrt(np.abs(energies))
+    # A circuit that gives the pulse upside down explains nothing: it would need a negative R.
+    explained = _squared_peak(*np.maximum(crosses / sizes, _TINY))
+    return sizes[1] / np.sqrt(explained), 1 - explained / variance
 
 
 def _at_best_delay(circuits: Candidates, window: Window) -> list[tuple[int, LaggedSums]]:
@@ -92,8 +92,8 @@ def _at_best_delay(circuits: Candidates, window: Window) -> list[tuple[int, Lagg
     return [(min(max(best + shift, 1), last - 1), sums) for shift, sums in shifted]
 
 
-def _peak(before: Floats, middle: Floats, after: Floats) -> Floats:
-    """The top of the parabola through three neighbours, within `_REACH` of the middle."""
+def _squared_peak(before: Singles, middle: Singles, after: Singles) -> Singles:
+    """Of the cosine through three neighbours. A parabola would overshoot from afar."""
     slope, bend = (after - before) / 2, 2 * middle - before - after
     step = slope / np.maximum(bend, np.abs(slope) / _REACH + 1e-9)
-    return middle + step * (slope - step * bend / 2)
+    return middle * (middle + step * (2 * slope - step * bend))

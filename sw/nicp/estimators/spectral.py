@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from nicp.estimators.base import Estimator, Fit, Patient
 from nicp.estimators.pulse import upstrokes
@@ -36,10 +36,14 @@ class Spectral(Estimator):
 
 def _peaks(cpp_and_cbfv: Floats, beats_per_s: float) -> Floats:
     """Eq. 8: rows of angular frequency, CPP power and CBFV power, at four harmonics."""
-    length = cpp_and_cbfv.shape[1] // 2
-    hz, powers = signal.welch(
-        cpp_and_cbfv, SAMPLE_RATE_HZ, "hamming", length, nfft=fft.next_fast_len(2 * length)
-    )
+    # Three Hamming segments that overlap by half; scipy's `welch` takes ten times as long.
+    hop = cpp_and_cbfv.shape[1] // 4
+    segments = np.array([cpp_and_cbfv[:, at * hop : (at + 2) * hop] for at in range(3)])
+    tapered = (segments - segments.mean(axis=2, keepdims=True)) * np.hamming(2 * hop)
+    padded = fft.next_fast_len(4 * hop, real=True)
+    hz = fft.rfftfreq(padded, 1 / SAMPLE_RATE_HZ)
+    hz = hz[hz / beats_per_s <= _HARMONICS[-1] + _SCAN]
+    powers = (np.abs(fft.rfft(tapered, padded)[..., : len(hz)]) ** 2).mean(axis=0) / hop**2
     near = np.abs(hz / beats_per_s - _HARMONICS[:, None]) <= _SCAN
     at = np.where(near, powers[0], -1).argmax(axis=1)
     return np.vstack([2 * np.pi * hz[at], powers[:, at]])
@@ -47,12 +51,15 @@ def _peaks(cpp_and_cbfv: Floats, beats_per_s: float) -> Floats:
 
 def _solve(omega: Floats, cpp_power: Floats, cbfv_power: Floats) -> tuple[float, float, float]:
     """Eq. 9. In RC and L/R its constraints hold by themselves, and 1/R^2 is then linear."""
+    terms = cbfv_power * omega ** np.array([[0], [2], [4]])
     log_rcs = log_lrs = _LOG_TIME_CONSTANTS
     for _ in range(1 + _ZOOMS):
-        rc, lr = np.exp(log_rcs)[:, None, None] * omega, np.exp(log_lrs)[None, :, None] * omega
-        left, right = cbfv_power * ((1 - rc * lr) ** 2 + lr**2), cpp_power * (1 + rc**2)
-        gains = (left * right).sum(axis=2) / (right * right).sum(axis=2)
-        residuals = ((left - gains[..., None] * right) ** 2).sum(axis=2)
+        rc, lr = np.exp(log_rcs)[:, None], np.exp(log_lrs)
+        left = np.stack([np.ones_like(rc * lr), lr * (lr - 2 * rc), (rc * lr) ** 2], axis=2) @ terms
+        right = cpp_power * (1 + (rc * omega) ** 2)
+        gains = np.einsum("clk,ck->cl", left, right) / (right * right).sum(axis=1, keepdims=True)
+        errors = left - gains[..., None] * right[:, None]
+        residuals = np.einsum("clk,clk->cl", errors, errors)
         row, column = np.unravel_index(residuals.argmin(), residuals.shape)
         best = (
             float(gains[row, column]),

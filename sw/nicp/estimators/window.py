@@ -110,10 +110,11 @@ class Window(Beats):
     def waveforms(self) -> tuple[Floats, Floats]:
         """ABP and CBFV of the beats, end to end, with CBFV held back by `lag` throughout."""
         abp, cbfv, lag = [], [], self.lag
+        abp_row, cbfv_row = int(Channel.ABP), int(SIDES[self.side])
         for beat in self.beats:
             if beat.traces is None:
                 raise ValueError("an estimator that reads waveforms must set needs_traces")
             first = MARGIN + self.lag_of(beat) - lag
-            abp.append(beat.traces[Channel.ABP, MARGIN:-MARGIN])
-            cbfv.append(beat.traces[SIDES[self.side], first : first + beat.samples])
+            abp.append(beat.traces[abp_row, MARGIN:-MARGIN])
+            cbfv.append(beat.traces[cbfv_row, first : first + beat.samples])
         return np.concatenate(abp), np.concatenate(cbfv)
