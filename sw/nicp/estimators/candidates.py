@@ -26,7 +26,7 @@ _AMPLIFICATIONS = ((0.0, 5.0), (0.25, 4.0), (0.25, 6.0))
 """Extra gain of the peripheral pulse at its resonance, and that resonance in Hz."""
 _ICP_LAG_S = 0.04
 """The time constant with which the ICP pulse follows ABP."""
-_MODES = 14
+_MODES = 16
 _HZ = np.arange(0.25, SAMPLE_RATE_HZ / 2, 0.25)
 _PULSE_POWER = 1 / (1 + (_HZ / 3) ** 4) / (1 + (_HZ / 16) ** 8)
 """Where filters must be right: the spectrum of a low-passed pulse."""

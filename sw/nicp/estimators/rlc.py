@@ -23,6 +23,7 @@ _MODEL_ERROR = 0.0008
 _MISFIT_ERROR = 0.02
 """A weight falls by e for each `_MODEL_ERROR` of the CBFV's variance, plus `_MISFIT_ERROR` of the
 best residual, that a candidate leaves beyond the best."""
+_ENERGIES_FROM_OVERLAPS = np.array([[1, 1, -1], [0, 1, 0], [-1, 1, 1]], np.float32)
 _NEGLIGIBLE = 20
 _TINY = 1e-6
 _EVEN_AMPLIFICATION_SD = 0.02
@@ -64,16 +65,17 @@ class Rlc(Estimator):
 
 def _score(circuits: Candidates, window: Window) -> tuple[Singles, Singles]:
     """Each circuit's R and unexplained share of the variance, at its own best delay."""
-    crosses, energies = np.full((2, 3, len(circuits.rc_s)), _TINY, np.float32)
+    crosses, overlaps = np.full((2, 3, len(circuits.rc_s)), _TINY, np.float32)
     variance = 0.0
     for row, sums in _at_best_delay(circuits, window):
         cross_scatter = (sums.cross_scatter @ circuits.basis).astype(np.float32)
         abp_scatter = (circuits.basis.T @ sums.abp_scatter @ circuits.basis).astype(np.float32)
         filters = circuits.filters[row - 1 : row + 2]
         crosses += cross_scatter @ filters
-        energies += np.einsum("dmc,dmc->dc", abp_scatter @ filters, filters)
+        overlaps += np.einsum("mc,dmc->dc", abp_scatter @ filters[1], filters)
         variance += sums.cbfv_scatter
-    sizes = np.sqrt(np.abs(energies))
+    # h.S.h changes so little with the delay that a line will do, at a third of the cost.
+    sizes = np.sqrt(np.abs(_ENERGIES_FROM_OVERLAPS @ overlaps))
     # A circuit that gives the pulse upside down explains nothing: it would need a negative R.
     explained = _squared_peak(*np.maximum(crosses / sizes, _TINY))
     return sizes[1] / np.sqrt(explained), 1 - explained / variance
