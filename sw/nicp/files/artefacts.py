@@ -119,7 +119,7 @@ def _read_table(text: str, contents: Contents) -> tuple[list[Period], str]:
     columns, unit_s, rows = _edge_columns(rows)
     pairs = [(n, [padded(row, at + 1)[at] for at in columns]) for n, row in rows]
     cells = [cell for _, pair in pairs for cell in pair]
-    decimal = decimal_mark(cells) or ("," if any("," in cell for cell in cells) else ".")
+    decimal = decimal_mark(cells) or ""
     stamped = bool(cells) and is_stamp(cells[0])
     periods = []
     for line, pair in pairs:

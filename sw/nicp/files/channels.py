@@ -31,6 +31,7 @@ _USUAL_NAMES = {
     Channel.CBFV_RIGHT: rf"((r|rt|right){_VELOCITY}|{_VELOCITY}(r|rt|right)){_DETAIL}",
     Channel.ICP: rf"(pressure)?(icp|intracranialpressure){_DETAIL}",
 }
+_MAX_NAME = 200
 _MAX_LISTED = 40
 _PROBES, _PROBE_LENGTH = 5, 4000
 
@@ -50,7 +51,9 @@ class Role:
 def usual_role(name: str) -> Channel | None:
     # In "ABP (mean)" the brackets matter, and in "ABP (Finometer)" they do not.
     telling = re.sub(
-        r"[\[(](?!(l|r|lt|rt|left|right|mean|sys\w*|dia\w*)\W)[^\])]*[\])]", "", name.lower()
+        r"[\[(](?!(l|r|lt|rt|left|right|mean|sys\w*|dia\w*)\W)[^\])]*[\])]",
+        "",
+        name[:_MAX_NAME].lower(),
     )
     bare = _bare(telling)
     return next((each for each, usual in _USUAL_NAMES.items() if re.fullmatch(usual, bare)), None)

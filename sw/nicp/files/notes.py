@@ -28,8 +28,8 @@ EXPORTED = "Exported by nicp, layout 1"
 _AT_THE_START_S = 0.01
 _CM_PER_UNIT = {"": 1.0, "cm": 1.0, "mm": 0.1, "m": 100.0, "in": 2.54}
 _HEADER_VALUE = re.compile(
-    r"\b(hAbp|hIcp|Hct)\b[\s>]*(?:[\[(<](?P<before>[a-z%]{1,2})[\])>])?[\s:=,;]*"
-    r"(?P<value>[-+]?\d{1,6}(?:[.,]\d+)?)\s*[\[(]?(?P<after>(?:cm|mm|m|in)\b)?",
+    r"\b(hAbp|hIcp|Hct)\b[\s>]{0,20}(?:[\[(<](?P<before>[a-z%]{1,2})[\])>])?[\s:=,;]{0,20}"
+    r"(?P<value>[-+]?\d{1,6}(?:[.,]\d+)?)\s?[\[(]?(?P<after>(?:cm|mm|m|in)\b)?",
     re.IGNORECASE,
 )
 

@@ -186,3 +186,13 @@ def test_signals_at_other_rates(tmp_path):
     fast = rows_of((tmp_path / "x.250hz.csv").read_text("utf-8"))
     assert [float(row["'-ECoG[µV]"]) for row in fast] == list(ecog)
     assert fast[-1]["time[s]"] == "2.996"
+
+
+@pytest.mark.parametrize("extension", FORMATS)
+def test_a_stored_export_of_layout_1_opens(extension):
+    source, samples = read(Path(__file__).parent / "layout_1" / f"sample.{extension}")
+    wanted = np.arange(140) - 20.0
+    wanted[50:60] = np.nan
+    np.testing.assert_array_equal(samples[:, ABP], wanted)
+    assert (source.height_cm, source.started) == (12.5, datetime(2024, 3, 25, 10))
+    assert (source.events, source.excluded_s) == ([(0.2, "tilt")], [(0.4, 0.8)])

@@ -41,6 +41,8 @@ FORMS = {
     "spaces with units": "# time (s) ABP (mmHg) MCA L (cm/s)\n" + BODY.replace(",", " "),
     "title and units": f"Patient 7, day 2\n\n{HEADER}\ns,mmHg,cm/s\n{BODY}",
     "numbers in the preamble": f"age,weight,height\n25,75,180\n\n{CLEAN}",
+    "names and numbers in the preamble": "gain,2,3\n" * 20 + CLEAN,
+    "a line of blanks in the preamble": f"hAbp{' ' * 60_000}\nfs{' ' * 60_000}\n{CLEAN}",
     "empty rows": "".join([*LINES[:90], "\n,,\n \n", *LINES[90:], ",,\n" * 40]),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "half a last line": CLEAN + "4.0000,9",

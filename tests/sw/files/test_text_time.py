@@ -58,6 +58,17 @@ def test_rounded_stamps_make_no_gaps(tmp_path, rate_hz, decimals):
     assert_both(read(saved(tmp_path, text))[1], 30)
 
 
+def test_stamps_of_few_significant_digits_make_no_gaps(tmp_path):
+    text = table(np.arange(3000) / 20, stamp="{:.3g}".format)
+    assert_both(read(saved(tmp_path, text))[1], 150)
+
+
+def test_many_dropped_rows_do_not_pass_for_a_lower_rate(tmp_path):
+    kept = np.random.default_rng(0).random(2000) > 0.1
+    _, samples = read(saved(tmp_path, table(np.flatnonzero(kept) / 125)))
+    assert np.array_equal(np.isfinite(samples[:, 0]), np.trim_zeros(kept))
+
+
 def test_jitter_makes_no_gaps_and_hides_none(tmp_path, caplog):
     random = np.random.default_rng(0)
     text = table(TIME_S, stamp=lambda t: f"{t + random.uniform(0, 0.009):.5f}")

@@ -50,12 +50,15 @@ def is_missing(cell: str) -> bool:
     return cell.strip(_PADDING).lower() in _MISSING
 
 
-def number(cell: str, decimal: str = ".") -> float | None:
-    """NaN if it is missing, None if it is text. `decimal` settles what 1,234 and 1.234 mean."""
+def number(cell: str, decimal: str = "") -> float | None:
+    """NaN if it is missing, None if it is text. Either mark may be the decimal one.
+
+    Only where `decimal` names the other mark is 1,234 or 1.234 a number of thousands.
+    """
     if is_missing(cell):
         return math.nan
     text = unicodedata.normalize("NFKC", cell).strip(_PADDING).replace("\N{MINUS SIGN}", "-")
-    if grouped := _GROUPED[decimal].fullmatch(text):
+    if decimal and (grouped := _GROUPED[decimal].fullmatch(text)):
         text = text.replace(grouped[1][0], "")
     try:
         return float(text.replace(",", "."))
@@ -70,9 +73,9 @@ def is_number(cell: str) -> bool:
 def numbers(cells: list[str], decimal: str) -> tuple[Floats, Flags]:
     """The values, with NaN for what is missing or is text; and which cells are text."""
     plain = cells
-    if decimal == ",":
+    if decimal != ".":
         joined = "\n".join(cells)
-        plain = [] if "." in joined else joined.replace(",", ".").split("\n")
+        plain = [] if decimal and "." in joined else joined.replace(",", ".").split("\n")
     with suppress(ValueError):
         return np.fromiter(map(float, plain), float, len(cells)), np.zeros(len(cells), bool)
     meanings = {cell: number(cell, decimal) for cell in set(cells)}

@@ -44,7 +44,7 @@ class Stretch:
     def agrees_with(self, period: float) -> bool:
         """Whether the stamps are too few or too rough to tell this period from their own."""
         drift = abs(period - self.period) * self.count
-        return self.count < _FEW or drift <= 2 * self.scatter + self.step / 100
+        return self.count < _FEW or drift <= 4 * self.scatter + self.step / 100
 
 
 class ClockFit:
@@ -66,14 +66,17 @@ class ClockFit:
             self._take(_BATCH)
 
     def finish(self) -> list[Stretch]:
-        if len(self._stamps):
+        while len(self._stamps):
             self._take(len(self._stamps))
         return self._stretches
 
     def _take(self, count: int) -> None:
+        before = self._stamps[0] if self._last is None else self._last
+        steps = np.diff(self._stamps[:count], prepend=before)
+        count = _rows_of_one_resolution(steps)
+        steps = steps[:count]
         stamps, self._stamps = self._stamps[:count], self._stamps[count:]
         lines, self._lines = self._lines[:count], self._lines[count:]
-        steps = np.diff(stamps, prepend=stamps[0] if self._last is None else self._last)
         self.repeats += int(np.count_nonzero(steps == 0)) - (self._last is None)
         self._last = float(stamps[-1])
         usual = _usual_step(steps)
@@ -103,17 +106,33 @@ class ClockFit:
 
 
 def _usual_step(steps: Floats) -> float:
+    """The median where stamps fall on a grid; near the top of the range where they jitter."""
     rising = np.sort(steps[steps > 0])
+    if not len(rising):
+        return 0.0
+    median = float(rising[(len(rising) - 1) // 2])
+    multiples = np.clip(steps[1:], 0, 100 * median) / median
+    on_grid = (np.abs(multiples - np.maximum(np.rint(multiples), 1)) < 0.02).all()
     coarse = len(rising) < len(steps) / 2
-    return float(rising[int((0.5 if coarse else 0.95) * (len(rising) - 1))]) if len(rising) else 0.0
+    return median if on_grid or coarse else float(rising[int(0.95 * (len(rising) - 1))])
+
+
+def _rows_of_one_resolution(steps: Floats) -> int:
+    """Stamps of so many significant digits turn coarser at 1000 s: long steps, each then held."""
+    rising = np.flatnonzero(steps > 0)
+    held = np.diff(rising, append=len(steps)) > 1
+    coarser = held & (steps[rising] > _GAP_STEPS * _usual_step(steps))
+    firsts = rising[:-3][coarser[1:-2] & coarser[2:-1] & coarser[3:]]
+    return int(firsts[0]) if len(firsts) and firsts[0] >= _FEW else len(steps)
 
 
 def _gaps(steps: Floats, usual: float) -> list[int]:
     long = np.flatnonzero(steps > _GAP_STEPS * usual)
-    # At 99 Hz in hundredths, a double step comes at even intervals. That is rounding.
+    # At 80 Hz in hundredths, a double step comes at even intervals. That is rounding.
     doubles = long[steps[long] < 2.1 * usual]
-    if len(doubles) >= 5 and np.ptp(np.diff(doubles)) <= 1 and len(steps) < 2 * np.ptp(doubles):
-        long = np.setdiff1d(long, doubles)
+    if len(doubles) >= 5 and len(steps) < 2 * np.ptp(doubles):
+        shortest, longest = np.percentile(np.diff(doubles), [5, 95])
+        long = np.setdiff1d(long, doubles) if longest - shortest <= 2 else long
     return long.tolist()
 
 

@@ -74,7 +74,7 @@ def block_layout(lines: Sequence[str]) -> Layout | None:
 def dated(block: Contents, layout: Layout) -> Contents:
     """With the moment of its first row, where the header tells it."""
     keywords = _keywords(layout.preamble, layout.separator)
-    days = number((keywords.get("ExcelDateTime") or [""])[0].replace(",", "."))
+    days = number((keywords.get("ExcelDateTime") or [""])[0])
     if days and 0 < days < 1e5 and keywords.get("TimeFormat") == ["StartOfBlock"]:
         began = EXCEL_EPOCH + timedelta(days=days, seconds=block.clock_s)
         return replace(block, started=began)

@@ -38,7 +38,7 @@ TIME_NAME = re.compile(
 )
 EVENT_NAME = re.compile(r"(event|mark|marker|comment|note|annotation)s?", re.IGNORECASE)
 _STATED_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[\s_]?(?:rate|freq(?:uency)?)|^\W*fs)[\W_]*(?P<before>k?hz)?[^\w.-]*"
+    r"(?:sampl(?:e|ing)[\s_]?(?:rate|freq(?:uency)?)|^\W{0,9}fs)[\W_]{0,40}(?P<before>k?hz)?[^\w.-]{0,9}"
     r"(?P<value>\d[\d.,]*)\s*(?P<after>k?hz)?",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -76,7 +76,7 @@ class Layout:
 def find_layout(lines: Sequence[str]) -> Layout:
     numbered = [at for at, line in enumerate(lines) if re.search(r"\d", line)][:_SAMPLE_LINES]
     typical = [lines[at] for at in numbered[len(numbered) // 2 :][-_TYPICAL_LINES:]]
-    separator = find_separator(typical)
+    separator = ";" if _is_one_column(lines, typical) else find_separator(typical)
     typical_rows = [trimmed(split_line(line, separator)) for line in typical]
     usual_cells = statistics.median_high(map(len, typical_rows)) if typical else 0
     check_channel_count(usual_cells)
@@ -89,8 +89,8 @@ def find_layout(lines: Sequence[str]) -> Layout:
     columns = [padded(row, width) for row in rows[first:] if any(row)]
     sample = [list(column) for column in zip(*columns, strict=True)]
     marks = [decimal_mark(column[-_TYPICAL_LINES:]) for column in sample]
-    commas = separator != "," and any("," in line for line in typical)
-    usual_mark = next(filter(None, marks), "," if commas else ".")
+    points = separator == "," and any("." in line for line in typical)
+    usual_mark = next(filter(None, marks), "." if points else "")
     named = [split_label(label) for label in padded(labels, width)]
     return Layout(
         separator=separator,
@@ -122,9 +122,9 @@ def find_separator(lines: Sequence[str]) -> str:
 def stated_rate(preamble: str) -> float | None:
     if match := _STATED_RATE.search(preamble):
         kilo = (match["before"] or match["after"] or "").lower() == "khz"
-        return (number(match["value"].rstrip(".,").replace(",", ".")) or 0) * 1000**kilo or None
+        return (number(match["value"].rstrip(".,")) or 0) * 1000**kilo or None
     if (match := _STATED_INTERVAL.search(preamble)) and canonical(match[2]) in TIME_UNITS:
-        interval = number(match[1].replace(",", "."))
+        interval = number(match[1])
         return round(1 / (interval * TIME_UNITS[canonical(match[2])]), 9) if interval else None
     return None
 
@@ -132,6 +132,12 @@ def stated_rate(preamble: str) -> float | None:
 def is_known_name(label: str) -> bool:
     name = split_label(label)[0]
     return usual_role(name) is not None or bool(TIME_NAME.fullmatch(name))
+
+
+def _is_one_column(lines: Sequence[str], typical: Sequence[str]) -> bool:
+    """Under a single name, 78,2 is one number."""
+    lone_name = any("," not in line and is_known_name(line) for line in lines[:_LOOK_AHEAD])
+    return lone_name and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in typical)
 
 
 def _is_value(cell: str) -> bool:
@@ -160,7 +166,11 @@ def _first_data_row(rows: Sequence[Row], valued: Sequence[int]) -> int:
     for at, row in enumerate(rows):
         if present := cells(row):
             ahead = rows[at + 1 : at + 1 + _LOOK_AHEAD]
-            is_data = _is_value(present[0]) or sum(map(_is_value, present)) > len(valued) / 2
+            # A first row with one bad cell is data too, unlike lines of a name and some numbers.
+            is_data = _is_value(present[0]) or (
+                sum(map(_is_value, present)) > len(valued) / 2
+                and all(_is_value(x[0]) for x in map(cells, ahead) if x)
+            )
             if is_data and not any(map(is_header, ahead)):
                 return after_words
         if not all(map(is_missing, row)):
@@ -193,7 +203,8 @@ def _header(
         return [], units
     if not any(map(is_known_name, labels)) and any(map(is_number, labels[1:])):
         return [], units
-    if len(labels) == needed - 1 and _counts_rows([row[0] for row in typical if row]):
+    leading = [row[0] for row in typical if row]
+    if len(labels) == needed - 1 and (_counts_rows(leading) or is_date(leading[0])):
         return ["", *trimmed(labels)], units
     if len(labels) >= needed:
         return trimmed(labels), units

@@ -74,6 +74,8 @@ def _split_each(lines: list[str], first_line: int, layout: Layout) -> Rows:
             comment = " ".join(filter(None, extra))
         elif len(cells) < layout.usual_cells:
             short.append(len(table))
+            # Between blanks there is no telling which cell is the absent one.
+            cells = cells[:1] if layout.separator == SPACES else cells
         if comment.strip():
             comments.append((len(table), comment.strip()))
         table.append(cells if len(cells) == width else padded(cells, width))

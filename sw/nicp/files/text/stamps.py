@@ -19,8 +19,8 @@ EXCEL_EPOCH = datetime(1899, 12, 30)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = r"\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3})[-/. ]\d{1,4}"
 _STAMP = re.compile(
-    rf"\s*(?:({_DATE})[T_, ]\s*)?(?:(\d{{1,3}}):)?(\d\d?):(\d\d?)(?:([.,:])(\d{{1,12}}))?"
-    r"\s*([AaPp]\.?[Mm]\.?)?\s*(Z|UTC|[-+]\d\d:?(?:\d\d)?)?\s*",
+    rf"(?:({_DATE})[T_, ] ?)?(?:(\d{{1,3}}):)?(\d\d?):(\d\d?)(?:([.,:])(\d{{1,12}}))?"
+    r" ?([AaPp]\.?[Mm]\.?)? ?(Z|UTC|[-+]\d\d:?(?:\d\d)?)?",
     re.ASCII,
 )
 _DATE_ALONE = re.compile(rf"\s*{_DATE}\s*", re.ASCII)
@@ -29,7 +29,7 @@ _Readings = tuple[date | None, date | None]
 
 
 def is_stamp(cell: str) -> bool:
-    return bool(_STAMP.fullmatch(cell))
+    return bool(_STAMP.fullmatch(cell.strip()))
 
 
 def is_date(cell: str) -> bool:
@@ -40,7 +40,7 @@ class StampReader:
     """Reads a column of stamps in order, as seconds from the midnight before the first."""
 
     def __init__(self, sample: Sequence[str], first_day: date | None = None) -> None:
-        found = [match for cell in sample if (match := _STAMP.fullmatch(cell))]
+        found = [match for cell in sample if (match := _STAMP.fullmatch(cell.strip()))]
         # In 09:20:12:95 the last field is hundredths, unless some have three digits.
         self._colon_digits = max((len(m[6]) for m in found if m[5] == ":"), default=2)
         self._turn_s = DAY_S if any(match[2] for match in found) else 3600
@@ -65,9 +65,12 @@ class StampReader:
 
     def seconds(self, cell: str) -> float:
         """Of one stamp, with no regard to midnights passed. NaN if it is none."""
-        if not (match := _STAMP.fullmatch(cell)):
+        if not (match := _STAMP.fullmatch(cell.strip())):
             return math.nan
         day, hour, minute, second, mark, fraction, half, zone = match.groups()
+        if hour is None and (day or half):
+            # A spreadsheet saves a date and time to the minute.
+            hour, minute, second = minute, second, "0"
         hours = int(hour or 0)
         if half:
             hours = hours % 12 + 12 * (half[0] in "Pp")

@@ -112,7 +112,7 @@ class Table:
             remarks=[
                 *timing.remarks,
                 *self._skipped.remarks("lines that are not samples, and are left out"),
-                *self._short.remarks("rows with too few cells, whose last are taken as missing"),
+                *self._short.remarks("rows with too few cells, taken as partly missing"),
                 *["its last line is half written, and is left out"] * self._half_written,
                 *[f"only its first {MAX_EVENTS} events are read"] * too_many,
             ],
@@ -166,7 +166,9 @@ class Table:
             return Track(name=name, unit=unit, fault="is the time")
         text, filled = self._text_cells[n], self._number_counts[n] / max(self._first_rows[-1], 1)
         remarks = text.remarks(f"cells of column {n + 1} that are no number, taken as missing")
-        if filled < _SPARSE:
+        if not filled:
+            remarks.append(f"column {n + 1} is empty")
+        elif filled < _SPARSE:
             remarks.append(
                 f"column {n + 1} has a value in only {filled:.0%} of the rows, and the others are "
                 "gaps; if it has a rate of its own, save it apart and add it with --with"

@@ -103,7 +103,7 @@ class TimeColumn:
         if self.date_at is None:
             return columns[self.at]
         pairs = zip(columns[self.date_at], columns[self.at], strict=True)
-        return [f"{day.strip()} {time}" for day, time in pairs]
+        return [f"{day.strip()} {time.strip()}" for day, time in pairs]
 
     def _unit_s(self, period: float, remarks: list[str]) -> float | None:
         """None if only --fs can tell."""
