@@ -7,7 +7,7 @@ PYTEST := $(BIN)/python -m pytest
 # The arrays are small, and threads would only fight the test workers for the cores.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: setup demo test lint bench synth formal bitstream
+.PHONY: setup demo test test-browser lint bench synth formal bitstream
 
 setup: $(VENV)/installed
 
@@ -15,13 +15,18 @@ $(VENV)/installed: pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint requirements-dev.txt \
 		--editable '.[files,display,standalone,gateware,dev]'
+	-$(BIN)/python -m nicp_sim
 	touch $@
 
 demo: setup
-	$(BIN)/nicp monitor --source patient:normal --speed 5 --duration 120
+	$(BIN)/nicp monitor --source patient:rising $(ARGS)
 
 test: setup
 	$(PYTEST) -n auto --dist worksteal -m 'not browser'
+
+test-browser: setup
+	command -v chromium >/dev/null || $(BIN)/playwright install --with-deps --only-shell chromium
+	$(PYTEST) -m browser
 
 lint: setup
 	$(BIN)/ruff check .

@@ -35,8 +35,8 @@ class Bus:
         logging.getLogger("cocotb.top.core_s_axi").setLevel(logging.WARNING)
         self.master = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "core_s_axi"), dut.clk, dut.rst)
         writes, reads = self.master.write_if, self.master.read_if
-        self._channels = writes.aw_channel, writes.w_channel, writes.b_channel
-        self._channels += reads.ar_channel, reads.r_channel
+        self._channels = [writes.aw_channel, writes.w_channel, writes.b_channel]
+        self._channels += [reads.ar_channel, reads.r_channel]
 
     def stall(self, on: bool) -> None:
         """Pause all five channels at random. It wakes Python on every clock, so it is slow."""

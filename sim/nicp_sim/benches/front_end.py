@@ -137,7 +137,9 @@ async def scaler(dut: Any, kind: str) -> None:
         for payload in frame_bits(half, LEVELS):
             await pulse(block / "i", payload)
             await ClockCycles(block.clk, 30)
-        expected += frame_bits(scale(half, np.array(gains), np.array(offsets), np.bool_(enabled)))
+        expected += frame_bits(
+            scale(half, np.array(gains), np.array(offsets), np.array(enabled) > 0)
+        )
     assert scaled == expected
     assert int(block.dropped.value) == 0
     await pulse(block / "i", 0)

@@ -32,14 +32,18 @@ class CoreModel:
     def process(self, frames: Frames) -> tuple[Records, Records, Records]:
         """Return the sample, onset and beat records that `frames` complete."""
         samples = pack_samples(frames, self.count)
+        filtered, found = self.detect(frames)
+        records = samples, self._onset_records(found), self.accumulate(filtered, found[Channel.ABP])
+        self.count += len(frames)
+        return records
+
+    def detect(self, frames: Frames) -> tuple[Frames, list[list[tuple[int, int]]]]:
+        """The first half of `process`: the low-passed frames, and each pulsed channel's onsets."""
         filtered = self._lowpass.process(frames)
-        found = [
+        return filtered, [
             detector.process(filtered.values[:, channel], filtered.missing[:, channel])
             for channel, detector in zip(PULSED, self._detectors, strict=True)
         ]
-        records = samples, self._onset_records(found), self._beats(filtered, found[Channel.ABP])
-        self.count += len(frames)
-        return records
 
     def _onset_records(self, found: list[list[tuple[int, int]]]) -> Records:
         in_order = sorted((at, channel, age) for channel in PULSED for at, age in found[channel])
@@ -50,16 +54,17 @@ class CoreModel:
         self._onset_sequence += len(rows)
         return np.array(rows, ONSETS.dtype)
 
-    def _beats(self, filtered: Frames, onsets: list[tuple[int, int]]) -> Records:
+    def accumulate(self, filtered: Frames, onsets: list[tuple[int, int]]) -> Records:
+        """The second half of `process`: the beat records."""
         if self._pending is None or self._pending[1] >= self.count + len(filtered):
-            return self._accumulate(filtered, onsets)
+            return self._at_present_delays(filtered, onsets)
         split = max(self._pending[1] - self.count, 0)
-        before = self._accumulate(filtered[:split], [o for o in onsets if o[0] < split])
+        before = self._at_present_delays(filtered[:split], [o for o in onsets if o[0] < split])
         self._delays, self._pending = self._pending[0], None
         later = [(at - split, age) for at, age in onsets if at >= split]
         return np.concatenate(
-            [before, self._accumulate(filtered[split:], later)], dtype=BEATS.dtype
+            [before, self._at_present_delays(filtered[split:], later)], dtype=BEATS.dtype
         )
 
-    def _accumulate(self, filtered: Frames, onsets: list[tuple[int, int]]) -> Records:
+    def _at_present_delays(self, filtered: Frames, onsets: list[tuple[int, int]]) -> Records:
         return self._accumulator.process(self._delay.process(filtered, onsets, self._delays))

@@ -1,0 +1,1 @@
+"""The latency benchmark: three ways to the same estimate, timed on one input."""
