@@ -6,11 +6,12 @@ The names listed here are the public Python API. Everything in the submodules ma
 from nicp.analysis.rows import BeatRow, Estimate
 from nicp.api import analyze, find_beats
 from nicp.errors import NicpError
-from nicp.settings import Settings
+from nicp.settings import Anchor, Settings
 from nicp.settings_file import load_settings
 from nicp.status import Status
 
 __all__ = [
+    "Anchor",
     "BeatRow",
     "Estimate",
     "NicpError",
