@@ -11,6 +11,8 @@ from nicp.estimators.window import Window
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats
 
 _HARMONICS = np.arange(1, 5)
+_MIN_BEATS = 4
+"""With fewer, a segment is shorter than a beat."""
 _SCAN = 0.25
 """A peak is sought within this share of the heart rate from each harmonic."""
 _LOG_TIME_CONSTANTS = np.linspace(np.log(0.001), np.log(0.5), 48)
@@ -22,6 +24,8 @@ class Spectral(Estimator):
     needs_traces = True
 
     def fit(self, window: Window, patient: Patient) -> Fit | None:
+        if len(window.beats) < _MIN_BEATS:
+            return None
         abp, cbfv = window.waveforms()
         onsets, abp_pulse = window.onsets, abp - abp.mean()
         cpp_pulse = abp_pulse - patient.pulse.icp_pulse(abp_pulse, upstrokes(abp, onsets))
