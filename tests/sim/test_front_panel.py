@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from monitoring import HEADER, QUICK, Bedside, signals
+from monitoring import HEADER, QUICK, Bedside, eventually, signals
 from nicp.cli import standalone
 from nicp.engines import open_engine
 from nicp.limits import Limit
@@ -60,7 +60,7 @@ def test_the_panel_shows_what_was_drawn_until_the_software_stops_and_again_after
     second = rig.show(ticks[-2:-1])
     assert np.array_equal(second.picture, rig.drawn(ticks[-2]))
     changed = (first.picture != second.picture).any(axis=2).sum()
-    assert changed <= second.pixels_written - first.pixels_written < 3 * changed < 0.1 * 320 * 240
+    assert 0 < changed <= second.pixels_written - first.pixels_written < 0.05 * 320 * 240
 
     rig.panel.take([replace(ticks[-2], alarms=())])
     rig.run(WATCHDOG_S - 0.1)
@@ -74,7 +74,7 @@ def test_the_panel_shows_what_was_drawn_until_the_software_stops_and_again_after
     assert not rig.board.look_at_lcd().picture.any()
     again = rig.show(ticks[-1:])
     assert np.array_equal(again.picture, rig.drawn(ticks[-1]))
-    assert second.faults == 0
+    assert again.faults == 0
 
     rig.panel.switch_off()
     rig.run(0.01)
@@ -148,6 +148,25 @@ def test_only_a_crash_leaves_the_alarm_led_lit(crashes, monkeypatch):
             bedside.run(updates())
     engine.device.harness.run(round((WATCHDOG_S + 1) * engine.timing.clock_hz))
     assert ("alarm" in engine.device.harness.lit_leds) == crashes
+
+
+def test_a_hang_of_acquisition_trips_the_watchdog_though_the_panels_thread_lives():
+    engine = open_engine("gateware")
+    bedside, board = Bedside(engine=engine), engine.device.harness
+    bedside.session.attach(FrontPanel(bedside.session, engine, None, WATCHDOG_S))
+
+    def hung_for_a_while():
+        board.run(engine.timing.clock_hz // 2)
+        return "alarm" in board.lit_leds
+
+    def updates():
+        yield from bedside.seconds(signals(1))
+        eventually(hung_for_a_while)
+        yield from bedside.seconds(signals(1))
+
+    bedside.run(updates())
+    assert engine.driver.get("watchdog_trips") == 1
+    assert "alarm" not in board.lit_leds
 
 
 def test_the_monitor_draws_on_the_simulated_panel_and_estimates_the_same(cli, tmp_path):

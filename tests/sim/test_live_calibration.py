@@ -18,6 +18,7 @@ from nicp.calibration.fit import Line
 from nicp.engines import open_engine
 from nicp.errors import NicpError
 from nicp.fabric.samples import Channel
+from nicp.recording.log import recorded_log
 from nicp.recording.reader import Recording
 from nicp.settings_file import load_settings
 
@@ -102,6 +103,7 @@ def test_a_new_line_reaches_the_fabric_and_the_recording(tmp_path):
     recording = Recording(tmp_path / "bed.nicp")
     change = recording.settings()[-1]
     assert change.settings == replace(QUICK, inputs=change.settings.inputs) != QUICK
+    assert recorded_log(recording)[-1].text == "Settings: ABP calibration changed"
     before, after = recording.frames(change.sample - 1, change.sample + 25).physical()[[0, -1]]
     assert before == pytest.approx([100, 111.1, 111.1, 100], abs=0.1)
     assert after == pytest.approx([115, 111.1, 111.1, 100], abs=0.1)

@@ -143,12 +143,9 @@ def find_channel(name: str, settings: Settings) -> AnyChannel:
     return found[0]
 
 
-def fit_channel(
-    channel: AnyChannel, points: Sequence[Point], settings: Settings, tolerance: float | None = None
-) -> Fit:
+def fit_channel(channel: AnyChannel, points: Sequence[Point], settings: Settings) -> Fit:
     """A line that the settings or the fabric could not hold is refused."""
-    largest = max((abs(point.raw) for point in points), default=0.0)
-    fit = fit_line(points, channel.line(settings), tolerance or channel.tolerance(largest))
+    fit = fit_line(points, channel.line(settings), channel.tolerance(0.0))
     channel.calibrated(settings, fit.line)
     return fit
 

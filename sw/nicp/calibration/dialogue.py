@@ -12,7 +12,7 @@ from nicp.calibration.meter import Reading
 from nicp.calibration.wording import describe_reading, parse_point, raw_amount
 from nicp.errors import NicpError
 
-_MAX_LINE = 200
+_MAX_LINE = 1000
 _PROMPT = "known value (u undoes; an empty line ends)> "
 _REWRITE_LINE_ABOVE = "\x1b7\x1b[A\r{}\x1b[K\x1b8"
 
@@ -31,6 +31,10 @@ class Dialogue:
     def with_script(self) -> list[Point]:
         """Until the input ends. The first point that fails ends it all."""
         while sys.stdin and (raw := sys.stdin.buffer.readline(_MAX_LINE)):
+            if len(raw) == _MAX_LINE and not raw.endswith(b"\n"):
+                raise NicpError(
+                    f"a line of the input is over {_MAX_LINE} bytes: send one point a line"
+                )
             if text := raw.decode("utf-8-sig", "replace").partition("#")[0].strip():
                 self._take(text, shown=False)
         return self._points

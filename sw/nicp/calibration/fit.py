@@ -14,7 +14,7 @@ MAX_MAGNITUDE = 1e9
 POOR_SHARE = 0.01
 """A point may miss the line by this share of the span of the known values."""
 _LEAST_SPAN = 10
-"""Of the readings, in tolerances of a steady reading: with less, the slope may be 10 % out."""
+"""Of the readings, in multiples of their doubt: with less, the slope may be 10 % out."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +24,13 @@ class Point:
     known: float
     compensation: float = 0.0
     """What temperature compensation took off the value at the time."""
+    wander: float = 0.0
+    """How far the reading moved while it was taken."""
     steady: bool = True
     clipped: bool = False
 
     def __post_init__(self) -> None:
-        for number in (self.raw, self.known, self.compensation):
+        for number in (self.raw, self.known, self.compensation, self.wander):
             if not abs(number) <= MAX_MAGNITUDE:
                 raise NicpError(f"a point has {number:g}: keep within {MAX_MAGNITUDE:g} of 0")
 
@@ -54,10 +56,10 @@ class Fit:
     notes: list[str]
 
 
-def fit_line(points: Sequence[Point], present: Line, tolerance: float) -> Fit:
+def fit_line(points: Sequence[Point], present: Line, least_doubt: float) -> Fit:
     """Least squares of the known values on the readings. With one known value the slope stays.
 
-    `tolerance` is how far a steady reading may wander.
+    A reading is in doubt by as much as it wandered, and by `least_doubt` at least.
     """
     if not 1 <= len(points) <= MAX_POINTS:
         raise NicpError(f"there are {len(points)} points: give 1 to {MAX_POINTS}")
@@ -67,8 +69,9 @@ def fit_line(points: Sequence[Point], present: Line, tolerance: float) -> Fit:
     slope = _slope(raw, values) if span else present.slope
     line = Line(slope, float(values.mean() - slope * raw.mean()))
     residuals = [line.value(point.raw, point.compensation) - point.known for point in points]
-    warnings = list(_flaws(points, residuals, POOR_SHARE * span or abs(slope) * tolerance))
-    if span and np.ptp(raw) < _LEAST_SPAN * tolerance:
+    doubt = max(least_doubt, *(point.wander for point in points))
+    warnings = list(_flaws(points, residuals, POOR_SHARE * span or abs(slope) * doubt))
+    if span and np.ptp(raw) < _LEAST_SPAN * doubt:
         warnings.append("the readings are too close together for a slope: spread the points out")
     return Fit(line, residuals, warnings, list(_notes(points, span)))
 

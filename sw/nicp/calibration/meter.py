@@ -45,6 +45,7 @@ class Reading:
             raw=self.raw,
             known=known,
             compensation=self.compensation,
+            wander=self.wander,
             steady=self.steady,
             clipped=self.clipped,
         )

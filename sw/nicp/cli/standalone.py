@@ -70,7 +70,7 @@ def standalone_outputs(session: Session, args: Namespace) -> Iterator[None]:
         return
     engine = cast("OverlayEngine", session.instrument.engine)
     lcd = _open_lcd(session, engine) if args.lcd or args.lcd_png else None
-    watchdog_s = WATCHDOG_S if args.engine == "board" else SIMULATED_WATCHDOG_S
+    watchdog_s = SIMULATED_WATCHDOG_S if engine.has_simulated_pins else WATCHDOG_S
     panel = FrontPanel(session, engine, lcd, watchdog_s)
     session.attach(panel)
     try:

@@ -42,7 +42,7 @@ def sentence(number: int, row: Estimate, alarm: str, source: str) -> bytes:
 
 
 class SerialOutput:
-    """Lines that the port cannot take are dropped, never sent late. It is opened again in time."""
+    """Lines that the port cannot take are dropped. It is opened again for later ones."""
 
     def __init__(self, path: str, baud: int, source: str) -> None:
         self._pyserial = import_extra("serial", "standalone")

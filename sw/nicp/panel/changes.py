@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 from PIL import Image
 
-_BAND_ROWS = 12
-_BRIDGED_COLUMNS = 2
-"""A narrower gap is cheaper to paint again than a new window is to set."""
+_BAND_ROWS = 24
+_RUN = re.compile(rb"\x01(?:\x00{0,2}\x01)*")
+"""Changed columns. A gap of two is cheaper to paint again than a new window is to set."""
 
 Box = tuple[int, int, int, int]
 
@@ -35,10 +36,7 @@ class ChangedBoxes:
 def _boxes(changed: np.ndarray) -> Iterator[Box]:
     for top in range(0, len(changed), _BAND_ROWS):
         band = changed[top : top + _BAND_ROWS]
-        columns = np.flatnonzero(band.any(axis=0))
-        if not len(columns):
-            continue
-        for run in np.split(columns, np.flatnonzero(np.diff(columns) > _BRIDGED_COLUMNS + 1) + 1):
-            left, right = int(run[0]), int(run[-1]) + 1
-            rows = top + np.flatnonzero(band[:, left:right].any(axis=1))
-            yield left, int(rows[0]), right, int(rows[-1]) + 1
+        for run in _RUN.finditer(band.any(axis=0).tobytes()):
+            left, right = run.span()
+            rows = band[:, left:right].any(axis=1).tobytes()
+            yield left, top + rows.index(1), right, top + rows.rindex(1) + 1

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from nicp.fabric.registers import LCD_DEPTH
 
@@ -15,7 +14,8 @@ if TYPE_CHECKING:
     from nicp.engines.overlay import OverlayEngine
 
 _FIRST_BYTE_AT, _THREE_BYTES, _IS_DATA, _REPEATS_AT = 16, 1 << 24, 1 << 25, 26
-_LONGEST_RUN = 64
+_RUN = re.compile(rb"(...)(\1{0,63})", re.DOTALL)
+"""A pixel, and as many repeats of it as one word holds."""
 _SLEEP_OUT = 0x11
 SETTLING_S = 0.12
 """What the ILI9341 needs after a reset, and after it leaves sleep."""
@@ -33,14 +33,11 @@ class Control:
 def data_words(data: bytes) -> list[int]:
     """Values for `lcd_send`: three bytes to a word, and a run of equal threes as one word."""
     whole = len(data) // 3 * 3
-    threes = np.frombuffer(data, np.uint8, whole).reshape(-1, 3).astype(np.int64)
-    values = threes[:, 0] << 16 | threes[:, 1] << 8 | threes[:, 2]
-    at = np.arange(len(values))
-    run_start = np.maximum.accumulate(at * (np.diff(values, prepend=-1) != 0))
-    starts = at[(at - run_start) % _LONGEST_RUN == 0]
-    repeats = np.diff(starts, append=len(values)) - 1
-    words = values[starts] | _THREE_BYTES | _IS_DATA | repeats << _REPEATS_AT
-    return [*words.tolist(), *(byte << _FIRST_BYTE_AT | _IS_DATA for byte in data[whole:])]
+    words = [
+        int.from_bytes(run[1], "big") | _THREE_BYTES | _IS_DATA | len(run[2]) // 3 << _REPEATS_AT
+        for run in _RUN.finditer(data, 0, whole)
+    ]
+    return words + [byte << _FIRST_BYTE_AT | _IS_DATA for byte in data[whole:]]
 
 
 class FabricSpi:

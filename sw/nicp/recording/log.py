@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
+from nicp.fabric.samples import Channel
 from nicp.limits import Limit
 from nicp.quantities import all_limits, quantities
 from nicp.recording.entries import AlarmChange, Entry, Event
@@ -66,6 +67,9 @@ def _differences(before: Settings, after: Settings) -> Iterator[str]:
             continue
         if field.name == "sensors":
             yield from _sensor_differences(before, after)
+        elif field.name == "inputs":
+            changed = (each for each in Channel if old[each] != new[each])
+            yield from (f"{each.name} calibration changed" for each in changed)
         elif field.name == "anchor":
             yield f"anchor {new.icp_mmhg:g} mmHg" if new else "anchor removed"
         elif isinstance(new, str | int | float):

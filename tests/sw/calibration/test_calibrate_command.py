@@ -1,6 +1,8 @@
+from urllib.error import HTTPError
+
 import pytest
 
-from monitoring import Command, eventually, fetch_json
+from monitoring import eventually, fetch_json, monitor
 from nicp.recording.reader import Recording
 from nicp.settings_file import load_settings
 
@@ -115,8 +117,7 @@ def test_bad_input_gets_one_line_and_changes_nothing(cli, config, arguments, cau
 def test_the_page_puts_a_sensors_line_to_use_in_the_file_and_the_recording(tmp_path):
     config, record = tmp_path / "rig.toml", tmp_path / "bed.nicp"
     config.write_text("window = 30  # beats\n")
-    source = "--source", "patient:multimodal", "--engine", "reference", "--speed", 3
-    with Command("monitor", *source, "--config", config, "--record", record) as command:
+    with monitor("multimodal", "--config", config, "--record", record, "--speed", 3) as command:
         api = f"{command.link}api/calibration"
         assert {each["key"] for each in fetch_json(api)["channels"]} == {
             f"port{port}" for port in range(10)
@@ -132,3 +133,28 @@ def test_the_page_puts_a_sensors_line_to_use_in_the_file_and_the_recording(tmp_p
     assert (saved.sensors[1].slope, saved.sensors[1].intercept) == (0.01, 100)
     assert "window = 30  # beats" in config.read_text()
     assert Recording(record).settings()[-1].settings == saved
+
+
+def test_the_page_refuses_bad_points_and_changes_nothing(tmp_path):
+    config, record = tmp_path / "rig.toml", tmp_path / "bed.nicp"
+    config.touch()
+    good = [{"raw": 0, "known": 0}, {"raw": 2000, "known": 20}]
+    refusals = {
+        "there is no channel 'A0'": {"channel": "A0", "points": good},
+        "there are 0 points": {"points": []},
+        "give a number": {"points": [{"raw": float("nan"), "known": 0}]},
+        "known is missing": {"points": [{"raw": 1}]},
+        "the fit is poor": {"points": [*good, {"raw": 1000, "known": 15}]},
+        "correct the TOML": {"points": good},
+    }
+    with monitor("multimodal", "--config", config, "--record", record, "--speed", 1) as command:
+        url = f"{command.link}api/calibration/apply"
+        config.write_text("half an edit [")
+        for cause, body in refusals.items():
+            with pytest.raises(HTTPError) as refusal:
+                fetch_json(url, {"channel": "port1", **body})
+            assert refusal.value.code == 400
+            assert cause in refusal.value.read().decode()
+        command.process.terminate()
+        assert command.finish() == 0
+    assert (config.read_text(), len(Recording(record).settings())) == ("half an edit [", 1)

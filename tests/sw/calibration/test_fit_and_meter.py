@@ -24,7 +24,7 @@ SETTINGS = Settings(
 
 def fit(raw, known, **flags):
     points = [Point(raw=x, known=y, **flags) for x, y in zip(raw, known, strict=True)]
-    return fit_line(points, PRESENT, tolerance=0.005)
+    return fit_line(points, PRESENT, least_doubt=0.005)
 
 
 def test_the_line_and_its_residuals_are_scipys():
@@ -48,6 +48,7 @@ def test_one_known_value_moves_the_zero_alone():
         ([0.1, 1.15, 2.1], [0, 100, 200], {}, "point 2 misses the line by 3.33"),
         ([0.1, 0.2], [0, 0], {}, "misses the line by 5"),
         ([1.0, 1.02], [100, 102], {}, "too close together"),
+        ([1.0, 1.2], [100, 120], {"wander": 0.03}, "too close together"),
         ([0.1, 1], [0, 100], {"steady": False}, "point 1 was not steady"),
         ([0, 1], [0, 100], {"clipped": True}, "point 1 is at the end of the input's range"),
     ],

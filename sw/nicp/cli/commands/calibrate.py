@@ -70,7 +70,7 @@ def run(args: Namespace) -> int:
     settings = _settings(args.config)
     channel = find_channel(args.channel, settings)
     points = list(map(_given, args.point)) if args.point else _measured(channel, settings, args)
-    fit = fit_channel(channel, points, settings, args.tolerance)
+    fit = fit_channel(channel, points, settings)
     print(*describe_fit(channel, points, fit), sep="\n", flush=True)
     for note in fit.notes:
         log.info("%s", note)
@@ -110,7 +110,7 @@ def _given(text: str) -> Point:
 
 def _measured(channel: AnyChannel, settings: Settings, args: Namespace) -> list[Point]:
     with open_engine(args.engine or "board") as engine:
-        kind = SimulatedBench if args.engine == "gateware" else Bench
+        kind = SimulatedBench if engine.has_simulated_pins else Bench
         bench = kind(engine, channel, settings, args.average, args.tolerance)
         dialogue = Dialogue(bench, channel.line(settings))
         return dialogue.with_person() if at_terminal() else dialogue.with_script()

@@ -20,7 +20,7 @@ const roomy = (least) => ({ range: (_, low, high) => roomyRange(low, high, least
 const traceChart = fittedChart(byId("trace"), {
   cursor: { show: false },
   scales: { x: { time: false, range: [-TRACE_S, 0] }, y: roomy(() => 4 * (reading?.tolerance ?? 0)) },
-  axes: [axis({ size: 24, values: (_, ticks) => ticks.map((s) => `${shown(s)} s`) }), axis({ size: 64 })],
+  axes: [axis({ size: 24, incrs: [5, 10], values: (_, ticks) => ticks.map((s) => `${shown(s)} s`) }), axis({ size: 64 })],
   series: [{}, line("cbfv")],
 });
 const lineChart = fittedChart(byId("line"), {
@@ -39,7 +39,7 @@ function showReading(message, trouble = "") {
   const detail =
     reading &&
     `It now reads ${figures(reading.value, 4)} ${channel.unit}. It wanders by ` +
-      `${shown(reading.wander, digits)} ${channel.raw_unit}, and ${shown(reading.tolerance, digits)} counts as steady.` +
+      `${shown(reading.wander, digits)} ${channel.raw_unit}; steady is within ${shown(reading.tolerance, digits)}.` +
       (reading.clipped ? " It is at the end of the input’s range." : "");
   setText(byId("detail"), detail || trouble || `Nothing has come from ${channel.place} yet.`);
   traceChart.setData(message?.trace ?? [[], []]);
@@ -58,7 +58,7 @@ async function keepReading() {
 }
 
 function pointRow(point, at) {
-  const remove = element("button", { ariaLabel: `Remove point ${at + 1}` }, "Remove");
+  const remove = element("button", { ariaLabel: `Remove point ${at + 1}`, title: "Remove" }, "×");
   remove.onclick = () => replacePoints(points().filter((other) => other !== point));
   const residual = fit ? figures(Number(fit.residuals[at].toFixed(6)), 3) : "– –";
   const cells = [at + 1, shown(point.raw, channel.raw_digits), figures(point.known, 9), residual, remove];
@@ -100,8 +100,8 @@ function addPoint(event) {
   const typed = byId("typed").value !== "";
   setText(byId("add-problem"), typed || reading ? "" : "There is no live reading. Wait for one, or type it.");
   if (!typed && !reading) return;
-  const { raw, compensation, steady, clipped } = typed ? { raw: byId("typed").valueAsNumber } : reading;
-  replacePoints([...points(), { raw, known: byId("known").valueAsNumber, compensation, steady, clipped }]);
+  const { raw, compensation, wander, steady, clipped } = typed ? { raw: byId("typed").valueAsNumber } : reading;
+  replacePoints([...points(), { raw, known: byId("known").valueAsNumber, compensation, wander, steady, clipped }]);
   byId("add").reset();
   byId("known").focus();
 }
