@@ -13,9 +13,10 @@ from nicp.errors import NicpError
 from nicp.fabric.samples import Flags, Floats
 
 MAX_SHARE = 0.5
-_SHARE_AT_MMHG = 20
+_SHARE_AT_CPP_MMHG = 75
 _SHARE_E_FOLD_MMHG = 80
-"""The ICP pulse grows with mean ICP, as in Wadehn 2018, eq. 4."""
+"""The ICP pulse grows with ICP at this rate in Wadehn 2018, eq. 4. We tie it to the fall in CPP,
+which the fit finds whatever the height or the zero of the ABP."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +24,7 @@ class PulseShape:
     """ICP as a function of ABP, both in mmHg about their means."""
 
     share: float = 0.09
-    """The part of the ABP pulse that ICP follows, and that drives no flow, at an ICP of 20."""
+    """The part of the ABP pulse that ICP follows, and that drives no flow, at a CPP of 75."""
     share_sd: float = 0.035
     """How far this patient's share may be from `share`."""
     upstroke: tuple[float, ...] = ()
@@ -40,8 +41,8 @@ class PulseShape:
             if len(terms) not in (0, count) or not all(abs(term) < 100 for term in terms):
                 raise NicpError(f"pulse.{name} is {terms!r:.60}: give {count} numbers below 100")
 
-    def share_at(self, icp_mmhg: float) -> float:
-        return min(self.share * share_growth(icp_mmhg), MAX_SHARE)
+    def share_at(self, cpp_mmhg: float) -> float:
+        return min(self.share * share_growth(cpp_mmhg), MAX_SHARE)
 
     @property
     def strokes(self) -> tuple[Sequence[float], Sequence[float]]:
@@ -61,9 +62,9 @@ class PulseShape:
         return max(values) - min(values)
 
 
-def share_growth(icp_mmhg: float) -> float:
-    """The share at this mean ICP, over that at 20 mmHg."""
-    return math.exp((max(icp_mmhg, 0) - _SHARE_AT_MMHG) / _SHARE_E_FOLD_MMHG)
+def share_growth(cpp_mmhg: float) -> float:
+    """The share at this CPP, over that at 75 mmHg."""
+    return math.exp((_SHARE_AT_CPP_MMHG - cpp_mmhg) / _SHARE_E_FOLD_MMHG)
 
 
 def upstrokes(abp: Floats, onsets: Iterable[int]) -> Flags:

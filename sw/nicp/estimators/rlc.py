@@ -45,10 +45,10 @@ class Rlc(Estimator):
         seen_r = float(weights @ resistances)
         spread = math.sqrt(weights @ (resistances - seen_r) ** 2)
 
-        # The share of the pulse that drives no flow depends on ICP, but weakly: this converges.
+        # The share of the pulse that drives no flow depends on CPP, but weakly: this converges.
         driving = 1 - pulse.share
         for _ in range(3):
-            driving = 1 - pulse.share_at(patient.icp_mmhg(window, seen_r * driving))
+            driving = 1 - pulse.share_at(seen_r * driving * window.cbfv_cm_s)
         r = seen_r * driving
         return Fit(
             patient.icp_mmhg(window, r),

@@ -36,7 +36,7 @@ class PulseEvidence:
     def __init__(self, updates: Iterable[Update], origin_s: float) -> None:
         self.lags: list[int] = []
         self.shares: list[float] = []
-        """Referred to a mean ICP of 20 mmHg."""
+        """Referred to a CPP of 75 mmHg."""
         self.landmarks: list[Floats] = []
         """For each beat: ABP's foot, peak and trough about its mean, and the ICP pulse pressure."""
         self.moments = [np.zeros((degree + 2, degree + 2)) for degree in _DEGREES]
@@ -79,7 +79,8 @@ class PulseEvidence:
         if not x @ y > _MIN_CORRELATION * math.sqrt((x @ x) * (y @ y)) > 1e-6:
             return
         self.lags.append(lag)
-        self.shares.append((x @ y) / (x @ x) / share_growth(fmean(i.mean() for _, i in pairs)))
+        cpp_mmhg = fmean((a - i).mean() for a, i in pairs)
+        self.shares.append((x @ y) / (x @ x) / share_growth(cpp_mmhg))
         self.landmarks.append(np.array([(a[0], a.max(), a.min(), np.ptp(i)) for a, i in pulses]))
         rising = np.concatenate([upstrokes(a, [0]) for a, _ in pulses])
         for moments, degree, part in zip(self.moments, _DEGREES, (rising, ~rising), strict=True):

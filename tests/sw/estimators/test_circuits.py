@@ -56,11 +56,12 @@ def test_rlc_finds_the_delay_that_alignment_left(samples):
 @pytest.mark.parametrize(("method", "lag_s"), [("rlc", 0.04), ("spectral", 0.0)])
 def test_the_icp_pulse_is_allowed_for(method, lag_s):
     abp, _ = pulse_train(70, fs=FS)
-    icp = 20 + 0.15 * filtered(abp - abp.mean(), lambda s: 1 / (1 + s * lag_s))
+    mean = abp.mean() - 75
+    icp = mean + 0.15 * filtered(abp - abp.mean(), lambda s: 1 / (1 + s * lag_s))
     window = window_of(abp, through_circuit(abp, icp=icp, inertance=0.04))
     told = fit(method, window, Patient(pulse=PulseShape(share=0.15)))
-    assert told.icp_mmhg == pytest.approx(20, abs=1)
-    assert fit(method, window).icp_mmhg < 13
+    assert told.icp_mmhg == pytest.approx(mean, abs=1)
+    assert fit(method, window).icp_mmhg < mean - 7
 
 
 def test_rlc_is_less_sure_at_a_high_heart_rate():
@@ -174,6 +175,6 @@ def test_fvd_and_pi_follow_their_formulas():
 
 @pytest.mark.parametrize("method", ["rlc", "kashif", "hwang", "spectral"])
 def test_height_lowers_the_estimate_by_the_weight_of_blood(method):
-    window, raised = aligned(0.02, 0.04), Patient(10, PulseShape(share=0))
-    drop = fit(method, window).icp_mmhg - fit(method, window, raised).icp_mmhg
+    window, raised = aligned(0.02, 0.04), Patient(height_cm=10)
+    drop = fit(method, window, Patient()).icp_mmhg - fit(method, window, raised).icp_mmhg
     assert drop == pytest.approx(1060 * 9.81 * 0.1 / 133.32, abs=0.01)

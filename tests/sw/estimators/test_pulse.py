@@ -11,12 +11,12 @@ UP, DOWN = (0.12, -0.3), (2e-5, -0.002, 0.12, 0.2)
 
 
 def record(path, late_s=0.64, up=UP, down=DOWN):
-    """ICP that follows eq. 5 and 6 exactly, about a mean of 20 mmHg."""
+    """ICP that follows eq. 5 and 6 exactly, at a CPP of 75 mmHg."""
     abp, onsets_s = pulse_train(130, bpm=60)
     since_s = (np.arange(len(abp)) / FS - onsets_s[:, None]).clip(-1).T
     rising = ((since_s >= 0) & (since_s <= 0.12)).any(axis=1)
     pulse = abp - abp.mean()
-    icp = 20 + np.where(rising, np.polyval(up, pulse), np.polyval(down, pulse))
+    icp = abp.mean() - 75 + np.where(rising, np.polyval(up, pulse), np.polyval(down, pulse))
     return write_csv(path, abp=np.roll(abp, round(late_s * FS)), icp=icp)
 
 
