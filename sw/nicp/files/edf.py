@@ -58,7 +58,7 @@ def read_edf(path: Path) -> Contents:
             missing[label].append((time_s, time_s + each.duration_s))
         elif each.text == notes.SIGNALS_END:
             end_s = time_s
-        elif each.text != notes.ONSET:
+        elif each.text != notes.ONSET or notes.EXPORTED.encode() not in fixed:
             events.append((time_s, each.text))
     spans = list(_unbroken(stamps_s - stamps_s[0], edf.data_record_duration))
     remarks = []
