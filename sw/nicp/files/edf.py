@@ -1,4 +1,8 @@
-"""Reads EDF and EDF+, continuous or not."""
+"""Reads EDF and EDF+, continuous or not.
+
+edfio reads the header. The records are read here, since edfio maps the whole file into memory and
+does not tell when each record starts.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +13,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nicp.errors import NicpError, import_extra
 from nicp.fabric.samples import Floats
@@ -23,7 +29,6 @@ from nicp.files.contents import (
     Run,
     Track,
     check_channel_count,
-    in_pieces,
     merged,
 )
 from nicp.files.units import split_label
@@ -32,6 +37,7 @@ HEADER_START = re.compile(rb"0 {7}[^\n]{160}\d\d.\d\d.\d\d[ \d]\d.\d\d.\d\d *\d+
 _RECORD_COUNT, _SIGNAL_COUNT = slice(236, 244), slice(252, 256)
 _TIMING = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?")
 _STAMP_ERROR_S = 1e-3
+_SAMPLES_AT_ONCE = 1 << 19
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,24 @@ class _Annotation:
     text: str
 
 
+@dataclass(frozen=True)
+class _Stored:
+    """Where in the file the samples of one signal lie."""
+
+    path: Path
+    header_bytes: int
+    record_samples: int
+    own: slice
+
+    def records(self, first: int, stop: int) -> Iterator[NDArray[np.int16]]:
+        """Its part of these records, in pieces shaped (records, samples)."""
+        step = max(_SAMPLES_AT_ONCE // self.record_samples, 1)
+        for at in range(first, stop, step):
+            count, offset = min(step, stop - at), self.header_bytes + 2 * at * self.record_samples
+            whole = np.fromfile(self.path, "<i2", count * self.record_samples, offset=offset)
+            yield whole.reshape(count, self.record_samples)[:, self.own]
+
+
 def read_edf(path: Path) -> Contents:
     with path.open("rb") as file:
         fixed = file.read(256)
@@ -48,7 +72,8 @@ def read_edf(path: Path) -> Contents:
     edf = import_extra("edfio", "files").read_edf(path, True, header_encoding="latin-1")
     if not 0 < edf.data_record_duration < math.inf or not edf.signals:
         raise NicpError("this EDF file holds no signals: open the one that does")
-    stamps_s, annotations = _time_stamped_lists(edf)
+    signals, annotated = _locate(path, edf)
+    stamps_s, annotations = _time_stamped_lists(edf, annotated)
     missing: dict[str, list[Period]] = defaultdict(list)
     events, end_s = [], math.inf
     for each in annotations:
@@ -69,21 +94,37 @@ def read_edf(path: Path) -> Contents:
         )
     return Contents(
         format=edf.reserved[:5] if edf.reserved.startswith("EDF+") else "EDF",
-        tracks=[_track(each, spans, missing[each.label], end_s) for each in edf.signals],
+        tracks=[_track(x, stored, spans, missing[x.label], end_s) for x, stored in signals],
         started=_started(fixed, stamps_s[0]),
         events=events,
         remarks=remarks,
     )
 
 
-def _time_stamped_lists(edf: Any) -> tuple[Floats, list[_Annotation]]:
-    """When each record starts, and the annotations. edfio has no public way to the first."""
+def _locate(path: Path, edf: Any) -> tuple[list[tuple[Any, _Stored]], list[_Stored]]:
+    """The ordinary signals, each with its header; and those that hold annotations."""
+    # `edf.signals` leaves out the annotations, and so their place in a record.
+    counts = [signal.samples_per_data_record for signal in edf._signals]
+    if min(counts) < 0 or edf.bytes_in_header_record != 256 * (len(counts) + 1):
+        raise NicpError("the sizes in its header do not add up: copy it again")
+    signals, annotated = [], []
+    for signal, count, end in zip(edf._signals, counts, accumulate(counts), strict=True):
+        stored = _Stored(path, edf.bytes_in_header_record, sum(counts), slice(end - count, end))
+        if signal.label == "EDF Annotations":
+            annotated.append(stored)
+        else:
+            signals.append((signal, stored))
+    return signals, annotated
+
+
+def _time_stamped_lists(edf: Any, annotated: list[_Stored]) -> tuple[Floats, list[_Annotation]]:
+    """When each record starts, and the annotations."""
     if not edf.num_data_records:
         raise NicpError("it holds not one whole record: copy it again")
     stamps_s = np.arange(edf.num_data_records) * float(edf.data_record_duration)
     annotations = []
-    for number, signal in enumerate(edf._annotation_signals):
-        for record, stored in enumerate(signal.digital.reshape(len(stamps_s), -1)):
+    for number, signal in enumerate(annotated):
+        for record, stored in enumerate(chain.from_iterable(signal.records(0, len(stamps_s)))):
             lists = [each.split(b"\x14") for each in stored.tobytes().strip(b"\0").split(b"\0")]
             timings = [_TIMING.fullmatch(each[0]) for each in lists]
             if number == 0 and timings[0]:
@@ -113,7 +154,11 @@ def _unbroken(stamps_s: Floats, record_s: float) -> Iterator[tuple[float, int, i
 
 
 def _track(
-    signal: Any, spans: list[tuple[float, int, int]], missing: list[Period], end_s: float
+    signal: Any,
+    stored: _Stored,
+    spans: list[tuple[float, int, int]],
+    missing: list[Period],
+    end_s: float,
 ) -> Track:
     name, unit = split_label(signal.label)
     rate_hz, per_record = signal.sampling_frequency, signal.samples_per_data_record
@@ -125,7 +170,7 @@ def _track(
         edges = np.rint((np.array(merged(missing)).ravel() - start_s) * rate_hz) + offset
         length = math.ceil(min(count * per_record, (end_s - start_s) * rate_hz - 1e-6))
         if length > 0:
-            read = in_pieces(partial(_samples, signal, edges), offset)
+            read = partial(_samples, signal, stored, edges, offset)
             runs.append(Run(start_s, rate_hz, length, read))
     return Track(
         name=name,
@@ -143,11 +188,16 @@ def _has_scale(signal: Any) -> bool:
         return False
 
 
-def _samples(signal: Any, gap_edges: Floats, first: int, stop: int) -> Floats:
-    rate_hz = signal.sampling_frequency
-    samples = signal.get_data_slice(first / rate_hz, stop / rate_hz)
-    in_gap = np.searchsorted(gap_edges, np.arange(first, stop), side="right") % 2 == 1
-    return np.where(in_gap, np.nan, samples)
+def _samples(
+    signal: Any, stored: _Stored, gap_edges: Floats, offset: int, first: int, stop: int
+) -> Iterator[Floats]:
+    first, stop, per_record = first + offset, stop + offset, signal.samples_per_data_record
+    gain = (signal.physical_max - signal.physical_min) / (signal.digital_max - signal.digital_min)
+    for records in stored.records(first // per_record, math.ceil(stop / per_record)):
+        counts = records.ravel()[first % per_record :][: stop - first].astype(np.float64)
+        in_gap = np.searchsorted(gap_edges, first + np.arange(len(counts)), side="right") % 2 == 1
+        yield np.where(in_gap, np.nan, signal.physical_min + (counts - signal.digital_min) * gain)
+        first += len(counts)
 
 
 def _started(fixed: bytes, offset_s: float) -> datetime | None:

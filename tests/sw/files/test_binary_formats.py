@@ -129,6 +129,7 @@ def test_edf_with_a_rate_for_each_channel_and_an_unused_one_with_no_scale(tmp_pa
     patch(path, (b"-77     ", b"77      "))
     source, samples = read(path)
     assert_both(samples, 12)
+    assert_both(read(path, start_s=4.6, end_s=9)[1], 4.4, origin_s=4.6)
     np.testing.assert_allclose(samples[:, ICP], np.arange(1500) // 125 - 5, atol=0.02)
     assert (source.started, source.events) == (datetime(2024, 3, 1, 10), [(3.5, "Kopf höher")])
     with pytest.raises(NicpError, match=r"spare\) has no scale"):
