@@ -128,4 +128,7 @@ def _reconstructed(signals: Signals, first: int, until: int) -> Outline:
     abp = signals.read(["abp"], first, until)["abp"]
     feet = [header.sample(each) - first for each in onsets(recording, time_s[0], time_s[-1])]
     pulse = icp_waveform(abp - map_mmhg, feet, 0.0, 0.0, signals.settings_at(first).pulse)
+    # The ICP pulse is made from the ABP's, so a flush would pass for a rise in ICP.
+    for start_s, end_s in rejected(recording, time_s[0], time_s[-1]):
+        pulse[(start_s <= time_s) & (time_s < end_s)] = np.nan
     return Outline(time_s, nicp_mmhg + pulse)

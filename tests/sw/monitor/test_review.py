@@ -68,6 +68,16 @@ def test_a_spike_of_one_sample_shows_at_every_zoom(tone, span_s):
     assert np.isnan(icp.low[(icp.time_s > 502) & (icp.time_s < 558)]).all()
 
 
+def test_a_flush_is_shaded_and_is_not_passed_off_as_icp(tmp_path):
+    samples = signals(50)
+    samples[40 * FS : 41 * FS, 0] = 300
+    Bedside(path=tmp_path / "flush.nicp").play(samples)
+    recording = Recording(tmp_path / "flush.nicp")
+    ((start_s, end_s),) = spans.rejected(recording, 35, 45)
+    assert start_s <= 40 and end_s >= 41
+    assert np.nanmax(spans.outlines(Signals(recording), 35 * FS, 45 * FS, False)["nicp"].low) < 20
+
+
 def test_the_spectrum_of_a_tone_has_its_frequency_and_power(tone):
     found = spectrum(tone, "icp", 350 * FS, LENGTH)
     assert found.frequency_hz[found.density.argmax()] == pytest.approx(3, abs=0.01)

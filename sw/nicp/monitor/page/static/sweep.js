@@ -22,6 +22,11 @@ export class Signals {
       const ring = this.traces.get(key);
       values.forEach((value, at) => (ring[(end - values.length + at) % KEPT] = value ?? NaN));
     }
+    // The ICP pulse is made from the ABP's, so a flush would pass for a rise in ICP.
+    const icp = this.traces.get("nicp");
+    for (const [start, stop] of icp ? rejected : []) {
+      for (let sample = Math.max(start, end - KEPT); sample < stop; sample++) icp[sample % KEPT] = NaN;
+    }
     Object.assign(this, { end, onsets, rejected });
   }
 
