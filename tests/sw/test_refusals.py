@@ -58,3 +58,8 @@ def test_no_beat_is_made_up_inside_a_gap():
     beats = find_beats(abp, FS)
     assert not any(60 <= beat.onset_s <= 64 for beat in beats)
     assert [beat.mean_mmhg for beat in beats if beat.onset_s < 60][-1] is None
+
+
+def test_a_good_record_only_warms_up_before_its_first_estimate():
+    statuses = [row.status for row in analyze(ABP, CBFV, FS)]
+    assert set(statuses[: statuses.index(Status.OK)]) <= {Status.WARMING_UP, Status.REALIGNING}

@@ -86,7 +86,9 @@ class AbpJudge:
                 and max(lengths) < 1.2 * min(lengths)
                 and max(heights) < 1.5 * min(heights)
             )
-        level = max(self._level.usual(beat.abp.lowest), beat.abp.lowest - 10)
+        # A missing sample counts as 0 in the fabric's minimum.
+        diastolic = beat.abp.mean - 10 if beat.abp.missing else beat.abp.lowest
+        level = max(self._level.usual(diastolic), diastolic - 10)
         return self._steady_train or level >= _MIN_DIASTOLIC_MMHG
 
     def _looks_usual(self, beat: Beat) -> bool:
