@@ -19,24 +19,32 @@ from nicp.fabric.registers import ADDRESS_BITS, BASE_ADDRESS
 from nicp.fabric.samples import Frames
 
 Reads = list[dict[int, int]]
-"""For each piece, the first word that was read at each offset."""
+"""For each piece, the first value that was read of each word."""
+
+
+class _Noting:
+    """Stands in for `MMIO.array`."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+        self.noted: dict[int, int] = {}
+
+    def __getitem__(self, index: int) -> int:
+        self.noted.setdefault(index, word := self.array[index])
+        return word
+
+    def __setitem__(self, index: int, word: int) -> None:
+        self.array[index] = word
 
 
 def rehearse(engine: OverlayEngine, pieces: Iterable[Frames], window: int) -> Reads:
-    way, mmio = FabricAndArm(engine, window), engine.driver.mmio
-    real_read = mmio.read
-    reads: Reads = []
-
-    def noted_read(offset: int) -> int:
-        reads[-1].setdefault(offset, word := real_read(offset))
-        return word
-
+    way, reads = FabricAndArm(engine, window), []
+    engine.driver.mmio.array = noting = _Noting(engine.driver.mmio.array)
     for piece in pieces:
         way.arrive(piece)
-        reads.append({})
-        mmio.read = noted_read
+        noting.noted = {}
         way.work(measured=False)
-        mmio.read = real_read
+        reads.append(noting.noted.copy())
     return reads
 
 
@@ -58,4 +66,4 @@ class Rehearsed(FabricAndArm):
 
     def arrive(self, frames: Frames) -> None:
         words = next(self._reads)
-        self.engine.driver.mmio.array[np.array(list(words)) // 4] = list(words.values())
+        self.engine.driver.mmio.array[list(words)] = list(words.values())

@@ -25,16 +25,13 @@ class CoreDriver(DefaultIP):
         """The records written and not yet released."""
         first = self.get(f"{ring.name}_released")
         count = (self.get(f"{ring.name}_written") - first) & _WORD
-        size = ring.dtype.itemsize
-        # Word by word: a slice copy would leave the width of each bus access to libc.
-        read = self.mmio.read
-        words = [
-            read(offset)
-            for number in range(first, first + count)
-            for start in [ring.base + number % ring.slots * size]
-            for offset in range(start, start + size, 4)
-        ]
-        return np.array(words, "<u4").view(ring.dtype)
+        start, size = first * ring.words, ring.slots * ring.words
+        places = (
+            ring.base // 4 + np.arange(start, start + count * ring.words, dtype=np.int64) % size
+        )
+        # Word by word, as `MMIO.read` does: a slice would leave the width of each access to libc.
+        words = np.fromiter(map(self.mmio.array.__getitem__, places.tolist()), "<u4", len(places))
+        return words.view(ring.dtype)
 
     def release(self, ring: Ring, count: int) -> None:
         """Let the fabric reuse the slots of the oldest `count` records."""
