@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, SIDES, Channel,
 
 _UNITS = 1 / COUNTS_PER_UNIT
 _PRODUCT_UNITS = 2**PRODUCT_SHIFT * _UNITS**2
+_NAMES = [field.name for field in BEATS.fields]
+_ONES = np.ones(LAGS - 1)
 _LAG = np.arange(LAGS)
 _TOEPLITZ = np.abs(_LAG[:, None] - _LAG)
 # Row t, column k: where a[n + t - k] is in a record's edge, or past its end if not before n.
@@ -86,32 +89,33 @@ class BeatDecoder:
     """Subtracts each record from the next. The subtractions wrap as the fabric's totals do."""
 
     def __init__(self) -> None:
-        self._previous = np.zeros(1, BEATS.dtype)[0]
+        self._previous = _fields(np.zeros(1, BEATS.dtype)[0])
         self._previous_edge = _edge_sums(self._previous)
         self._sequence = 0
 
-    def decode(self, record: Records, index: int) -> tuple[Beat, float] | None:
-        """The beat that `record` closes and its mean invasive ICP, or None after a lost record."""
+    def decode(self, packed: Records, index: int) -> tuple[Beat, float] | None:
+        """The beat that a record closes and its mean invasive ICP, or None after a lost record."""
+        record = _fields(packed)
         before, edge_before = self._previous, self._previous_edge
         self._previous, self._previous_edge = record, _edge_sums(record)
         in_sequence = record["sequence"] == self._sequence
-        self._sequence = (int(record["sequence"]) + 1) % 2**32
+        self._sequence = (record["sequence"] + 1) % 2**32
         if not in_sequence:
             return None
 
         def gained(field: str, units: float) -> Floats:
             return (record[field] - before[field]).view("<i4") * units
 
-        count = (index - int(before["index"])) % 2**32
+        count = (index - before["index"]) % 2**32
         sums = gained("sums", _UNITS).tolist()
         missing, clipped = record["missing"].tolist(), record["clipped"].tolist()
         means = [
             total / (count - lacking) if lacking < count else np.nan
             for total, lacking in zip(sums, missing, strict=True)
         ]
-        highest, lowest = (
-            (record["highest"] * _UNITS).tolist(),
-            (record["lowest"] * _UNITS).tolist(),
+        highest, lowest, at_peak, at_trough, to_peak = (
+            [counts * _UNITS for counts in record[field].tolist()]
+            for field in ("highest", "lowest", "flow_at_peak", "flow_at_trough", "flow_to_peak")
         )
         pulses = list(zip(means, highest, lowest, missing, clipped, strict=False))
 
@@ -122,13 +126,13 @@ class BeatDecoder:
         products += edge_before[1] - self._previous_edge[1]
         abp = Pressure(
             *pulses[Channel.ABP],
-            foot=int(record["abp_foot"]) * _UNITS,
-            flat=int(record["abp_flat"]),
-            steep=int(record["abp_steep"]),
-            slope_at_peak_per_s=int(record["slope_at_peak"]) * _UNITS * SAMPLE_RATE_HZ,
-            slope_at_trough_per_s=int(record["slope_at_trough"]) * _UNITS * SAMPLE_RATE_HZ,
+            foot=record["abp_foot"] * _UNITS,
+            flat=record["abp_flat"],
+            steep=record["abp_steep"],
+            slope_at_peak_per_s=record["slope_at_peak"] * _UNITS * SAMPLE_RATE_HZ,
+            slope_at_trough_per_s=record["slope_at_trough"] * _UNITS * SAMPLE_RATE_HZ,
             lagged_means=lagged_means,
-            scatter=products - lagged_sums[:, None] * lagged_means,
+            scatter=products - np.dot(lagged_sums[:, None], lagged_means[None]),
         )
 
         delays, delays_before = record["delays"].tolist(), before["delays"].tolist()
@@ -138,15 +142,15 @@ class BeatDecoder:
             Flow(
                 *pulses[side],
                 lag=delays[side] - delays[0] if delays[side] == delays_before[side] else None,
-                at_peak=int(record["flow_at_peak"][at]) * _UNITS,
-                at_trough=int(record["flow_at_trough"][at]) * _UNITS,
-                upstroke_cm=int(record["flow_to_peak"][at]) * _UNITS / SAMPLE_RATE_HZ,
+                at_peak=at_peak[at],
+                at_trough=at_trough[at],
+                upstroke_cm=to_peak[at] / SAMPLE_RATE_HZ,
                 cross_scatter=crosses[at] - sums[side] * lagged_means,
                 scatter=float(squares[at]) - sums[side] ** 2 / count,
             )
             for at, side in enumerate(SIDES)
         )
-        end = abp_clock(record, index)
+        end = abp_clock(packed, index)
         onsets = bool(before["at_onset"]), bool(record["at_onset"])
         return Beat(end - count, end, *onsets, realigned, abp, flows), means[Channel.ICP]
 
@@ -156,10 +160,15 @@ def abp_clock(record: Records, index: int) -> int:
     return index - PIPELINE_DELAY - int(record["delays"][Channel.ABP])
 
 
-def _edge_sums(record: Records) -> tuple[Floats, Floats]:
+def _fields(record: Records) -> dict[str, Any]:
+    """Unpacked in one call, since numpy looks up a field by name slowly."""
+    return dict(zip(_NAMES, record.item(), strict=True))
+
+
+def _edge_sums(record: dict[str, Any]) -> tuple[Floats, Floats]:
     """What the samples before a cut add to the next beat's lagged sums and lagged products."""
     edge = np.zeros(LAGS)
     np.multiply(record["abp_edge"], _UNITS, out=edge[:-1])
     before = edge.take(_BEFORE_EDGE)
-    sums = before.sum(axis=0)
+    sums = _ONES @ before
     return sums - sums[LAGS_AHEAD], before.T @ before

@@ -8,6 +8,7 @@ weighted by how little each leaves unexplained.
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -23,8 +24,11 @@ _MODEL_ERROR = 0.0008
 _MISFIT_ERROR = 0.02
 """A weight falls by e for each `_MODEL_ERROR` of the CBFV's variance, plus `_MISFIT_ERROR` of the
 best residual, that a candidate leaves beyond the best."""
+_NEGLIGIBLE = 12
+"""A candidate whose weight has fallen by e this many times is left out."""
 _ENERGIES_FROM_OVERLAPS = np.array([[1, 1, -1], [0, 1, 0], [-1, 1, 1]], np.float32)
-_NEGLIGIBLE = 20
+"""h.S.h at three neighbouring delays, to first order, from h.S.m where m is the middle filter."""
+_DIFFERENCES = np.array([[0, 1, 0], [-0.5, 0, 0.5], [-1, 2, -1]], np.float32)
 _TINY = 1e-6
 _EVEN_AMPLIFICATION_SD = 0.02
 """Amplification that is the same at every harmonic looks exactly like a larger R."""
@@ -38,7 +42,7 @@ class Rlc(Estimator):
         resistances, misfits = _score(circuits, window)
         best = float(misfits.min())
         shortfalls = (misfits - best) / (_MODEL_ERROR + _MISFIT_ERROR * max(best, 0))
-        near = np.flatnonzero(shortfalls < _NEGLIGIBLE)
+        near = (shortfalls < _NEGLIGIBLE).nonzero()[0]
         weights = np.exp(-shortfalls[near], dtype=float)
         weights /= weights.sum()
         resistances = resistances[near].astype(float)
@@ -77,7 +81,7 @@ def _score(circuits: Candidates, window: Window) -> tuple[Singles, Singles]:
     # h.S.h changes so little with the delay that a line will do, at a third of the cost.
     sizes = np.sqrt(np.abs(_ENERGIES_FROM_OVERLAPS @ overlaps))
     # A circuit that gives the pulse upside down explains nothing: it would need a negative R.
-    explained = _squared_peak(*np.maximum(crosses / sizes, _TINY))
+    explained = _squared_peak(np.maximum(crosses / sizes, _TINY))
     return sizes[1] / np.sqrt(explained), 1 - explained / variance
 
 
@@ -86,16 +90,16 @@ def _at_best_delay(circuits: Candidates, window: Window) -> list[tuple[int, Lagg
     newest, last = window.lag, 2 * MAX_DELAY
     # Where CBFV was held back more, the same circuit has a longer delay.
     shifted = [(lag - newest, sums) for lag, sums in window.sums_by_lag.items()]
-    match = sum(
+    matches = [
         (circuits.mean_filters @ sums.cross_scatter).take(_ROWS + shift, mode="clip")
         for shift, sums in shifted
-    )
-    best = int(_ROWS[np.argmax(match)])
+    ]
+    best = int(_ROWS[reduce(np.add, matches).argmax()])
     return [(min(max(best + shift, 1), last - 1), sums) for shift, sums in shifted]
 
 
-def _squared_peak(before: Singles, middle: Singles, after: Singles) -> Singles:
+def _squared_peak(neighbours: Singles) -> Singles:
     """Of the cosine through three neighbours. A parabola would overshoot from afar."""
-    slope, bend = (after - before) / 2, 2 * middle - before - after
+    middle, slope, bend = _DIFFERENCES @ neighbours
     step = slope / np.maximum(bend, np.abs(slope) / _REACH + 1e-9)
     return middle * (middle + step * (2 * slope - step * bend))

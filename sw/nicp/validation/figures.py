@@ -82,8 +82,8 @@ def traces(study: Study, records: Sequence[Record]) -> Any:
     drawn.supxlabel("Minutes")
     drawn.supylabel("ICP, mmHg")
     lines, labels = panels[0].get_legend_handles_labels()
-    drawn.legend(lines, labels, loc="center left", bbox_to_anchor=(0.87, 0.5), frameon=False)
-    drawn.get_layout_engine().set(rect=(0, 0, 0.87, 1))
+    drawn.suptitle(" \n ")  # The layout leaves room for a title, but not for a legend.
+    drawn.legend(lines, labels, loc="upper center", ncol=5, frameon=False)
     return drawn
 
 
