@@ -68,9 +68,7 @@ def legend(study: Study) -> list[str]:
         f"The constant is the mean ICP, {study.constant_mmhg:.1f}.",
     ]
     if any((record.start_s[1:] < record.time_s[:-1]).any() for record in study.records):
-        lines.append(
-            "Windows overlap, so n overstates the evidence: --step 60 gives separate ones."
-        )
+        lines.append("Windows overlap, so n overstates the evidence: set --step to --window.")
     if any(record.settings.anchor for record in study.records):
         lines.append("ANCHORED: from the anchor on, estimates were shifted to a known ICP.")
     return lines
