@@ -17,7 +17,7 @@ import aiohttp
 from nicp.recording.reader import Recording
 
 VIEWERS = 10
-SPANS_S = (86400, 43200, 10801, 10800, 3600, 601, 600, 60, 10, 1)
+SPANS_S = (86400, 43200, 10801, 10800, 3600, 601, 600, 60, 10, 1.5)
 """Among them the longest that each level of detail serves."""
 
 Process = asyncio.subprocess.Process
