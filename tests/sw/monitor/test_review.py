@@ -75,7 +75,8 @@ def test_a_flush_is_shaded_and_is_not_passed_off_as_icp(tmp_path):
     recording = Recording(tmp_path / "flush.nicp")
     ((start_s, end_s),) = spans.rejected(recording, 35, 45)
     assert start_s <= 40 and end_s >= 41
-    assert np.nanmax(spans.outlines(Signals(recording), 35 * FS, 45 * FS, False)["nicp"].low) < 20
+    icp = spans.outlines(Signals(recording), 35 * FS, 45 * FS, False)["nicp"]
+    np.testing.assert_array_equal(np.isnan(icp.low), (start_s <= icp.time_s) & (icp.time_s < end_s))
 
 
 def test_the_spectrum_of_a_tone_has_its_frequency_and_power(tone):
