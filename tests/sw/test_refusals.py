@@ -1,10 +1,13 @@
 """No number is better than a wrong number."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 
 from circuits import FS, patient
 from nicp import Settings, Status, analyze, find_beats
+from nicp.patients import open_patient
 
 ABP, CBFV = patient(120, lag_s=0.2)
 NOISE = np.random.default_rng(0).normal(60, 15, len(ABP))
@@ -63,3 +66,12 @@ def test_no_beat_is_made_up_inside_a_gap():
 def test_a_good_record_only_warms_up_before_its_first_estimate():
     statuses = [row.status for row in analyze(ABP, CBFV, FS)]
     assert set(statuses[: statuses.index(Status.OK)]) <= {Status.WARMING_UP, Status.REALIGNING}
+
+
+@pytest.mark.parametrize("start", range(5000, 5100, 18))
+def test_a_flush_does_not_move_the_estimate_of_a_short_window(start):
+    blocks = open_patient("normal").blocks
+    abp, cbfv = np.concatenate(list(islice(blocks, 60)))[: 55 * FS, :2].T
+    abp[start : start + FS] = 300
+    rows = analyze(abp, cbfv, FS, settings=Settings(window=10))
+    assert np.ptp([row.nicp_mmhg for row in rows if row.status is Status.OK]) < 5

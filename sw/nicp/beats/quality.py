@@ -105,6 +105,9 @@ class AbpJudge:
             and 0.25 * height <= abp.height <= 2 * height
             and beat.samples <= 2.2 * length
             and flat_share <= usual_flat_share + 0.3
+            # The leading lags reach into the next beat, which may be a flush.
+            and abp.scatter[0, 0] - abp.scatter[LAGS_AHEAD, LAGS_AHEAD]
+            <= 2 * LAGS_AHEAD * height**2
         )
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nicp.beats.sums import Pressure
 from nicp.estimators.base import Estimator, Fit, Patient
 from nicp.estimators.window import Window
 
@@ -13,7 +14,7 @@ class Kashif(Estimator):
                 (
                     abp.highest - abp.foot,
                     abp.height,
-                    abp.slope_at_peak_per_s - abp.slope_at_trough_per_s,
+                    abp.slope_at_peak_per_s - _slope_at_minimum(abp),
                     flow.upstroke_cm,
                     flow.at_peak - flow.at_trough,
                 )
@@ -28,3 +29,8 @@ class Kashif(Estimator):
             return None
         resistance = float((resistive_swing @ swing) / (resistive_swing @ resistive_swing))
         return Fit(patient.icp_mmhg(window, resistance), r=resistance, c=compliance)
+
+
+def _slope_at_minimum(abp: Pressure) -> float:
+    """A beat whose lowest sample is its first had its true minimum, of no slope, just before."""
+    return abp.slope_at_trough_per_s if abp.lowest < abp.foot else 0.0
