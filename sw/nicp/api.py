@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from nicp.analysis.instrument import run
 from nicp.analysis.pipeline import Update
 from nicp.analysis.rows import BeatRow, Estimate
 from nicp.engines import open_engine
-from nicp.errors import NicpError
+from nicp.errors import NicpError, require_kind
 from nicp.fabric.samples import CHANNELS, Channel
 from nicp.files.resample import resample
 from nicp.settings import Settings
@@ -30,7 +31,7 @@ def analyze(
 ) -> list[Estimate]:
     """The estimates table, from signals in mmHg and cm/s sampled at `fs` Hz. NaN is missing."""
     signals = dict(zip(Channel, (abp, cbfv, cbfv_right, icp), strict=True))
-    updates = _run(signals, fs, settings or Settings(), engine)
+    updates = _run(signals, fs, Settings() if settings is None else settings, engine)
     return [row for update in updates for row in update.estimates]
 
 
@@ -43,6 +44,8 @@ def find_beats(abp: ArrayLike, fs: float, *, engine: str = "reference") -> list[
 def _run(
     signals: Mapping[Channel, ArrayLike | None], fs: float, settings: Settings, engine: str
 ) -> Iterator[Update]:
+    require_kind("fs", fs, Real, "the sample rate in Hz, as a number")
+    require_kind("settings", settings, Settings, "a Settings")
     columns = {}
     for channel, values in signals.items():
         if values is not None:
@@ -57,6 +60,6 @@ def _run(
     table = np.full((*shape, CHANNELS), np.nan)
     for channel, column in columns.items():
         table[:, channel] = np.where(np.isfinite(column), column, np.nan)
-    source = Source(name="arrays", channels=frozenset(columns), blocks=resample([table], fs))
+    source = Source(name="arrays", channels=frozenset(columns), blocks=resample([table], float(fs)))
     with open_engine(engine) as fabric:
         yield from run(source, fabric, settings)

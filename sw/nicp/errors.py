@@ -17,3 +17,9 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"this needs the package {error.name or module}: "
             f"in a clone of nicp, run pip install '.[{extra}]'"
         ) from error
+
+
+def require_kind(name: str, value: object, kind: type | tuple[type, ...], wanted: str) -> None:
+    """For what comes from a caller's Python, where no parser has looked at it."""
+    if not isinstance(value, kind):
+        raise NicpError(f"{name} is {value!r:.40}: give {wanted}")

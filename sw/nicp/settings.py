@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from numbers import Real
 
-from nicp.errors import NicpError
+from nicp.errors import NicpError, require_kind
 from nicp.estimators import METHODS
 from nicp.estimators.pulse import PulseShape
 from nicp.fabric.analog import AnalogInputs
@@ -31,7 +32,7 @@ class Span:
 
     @classmethod
     def parse(cls, text: int | str, name: str, least: float) -> Span:
-        match = re.fullmatch(r"(\d{1,9})|(\d{1,9}(?:\.\d+)?) ?s", str(text).strip())
+        match = re.fullmatch(r"(\d{1,9})(?:\.0)?|(\d{1,9}(?:\.\d+)?) ?s", str(text).strip())
         if not match or not least <= float(match[1] or match[2]) <= MAX_SPAN:
             raise NicpError(
                 f"{name} is {text!r}: give {least} to {MAX_SPAN} beats, as in 60, "
@@ -52,6 +53,8 @@ class Anchor:
     icp_mmhg: float
 
     def __post_init__(self) -> None:
+        require_kind("the anchor's time", self.time_s, Real, "a number")
+        require_kind("the anchor's ICP", self.icp_mmhg, Real, "a number")
         if not 0 <= self.time_s < math.inf:
             raise NicpError(f"the anchor's time is {self.time_s}: give seconds from the start")
         if not LOWEST_ICP_MMHG <= self.icp_mmhg <= MAX_ANCHOR_MMHG:
@@ -96,6 +99,13 @@ class Settings:
     """The patient alarms."""
 
     def __post_init__(self) -> None:
+        require_kind("method", self.method, str, "its name")
+        require_kind("height_cm", self.height_cm, Real, "a number")
+        if self.anchor is not None:
+            require_kind("anchor", self.anchor, Anchor, "an Anchor(time_s=, icp_mmhg=)")
+        tables = {"pulse": PulseShape, "index_blocks": IndexBlocks, "inputs": AnalogInputs}
+        for name, kind in {**tables, "sensors": tuple, "limits": tuple}.items():
+            require_kind(name, getattr(self, name), kind, "it in a file, for load_settings")
         if self.method not in METHODS:
             raise NicpError(f"there is no method {self.method!r}: choose {', '.join(METHODS)}")
         _ = self.window_span, self.step_span

@@ -12,7 +12,7 @@ from typing import Any
 import tomli
 import tomli_w
 
-from nicp.errors import NicpError
+from nicp.errors import NicpError, require_kind
 from nicp.plain_data import from_plain, to_plain
 from nicp.settings import Settings
 
@@ -56,6 +56,7 @@ def settings_to_table(settings: Settings) -> dict[str, Any]:
 
 def load_settings(path: Path | str) -> Settings:
     """Read a settings file. What it leaves out keeps its default."""
+    require_kind("path", path, (str, os.PathLike), "the name of a settings file")
     table = read_toml(Path(path))
     try:
         return settings_from_table(table)
