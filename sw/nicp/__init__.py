@@ -3,12 +3,16 @@
 The names listed here are the public Python API. Everything in the submodules may change.
 """
 
-from nicp.analysis.rows import BeatRow, Estimate
-from nicp.api import analyze, find_beats
-from nicp.errors import NicpError
-from nicp.settings import Anchor, Settings
-from nicp.settings_file import load_settings
-from nicp.status import Status
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nicp.analysis.rows import BeatRow, Estimate
+    from nicp.api import analyze, find_beats
+    from nicp.errors import NicpError
+    from nicp.settings import Anchor, Settings
+    from nicp.settings_file import load_settings
+    from nicp.status import Status
 
 __all__ = [
     "Anchor",
@@ -21,3 +25,17 @@ __all__ = [
     "find_beats",
     "load_settings",
 ]
+
+_HOMES = ("errors", "status", "settings", "settings_file", "analysis.rows", "api")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """On first use, so that the command line can catch a Ctrl-C while numpy is loading."""
+        if name not in __all__:
+            raise AttributeError(f"module 'nicp' has no attribute {name!r}")
+        homes = (import_module(f"nicp.{home}") for home in _HOMES)
+        return next(getattr(home, name) for home in homes if hasattr(home, name))
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

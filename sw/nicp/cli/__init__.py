@@ -7,7 +7,9 @@ status or None. It imports optional packages only inside `run`.
 from __future__ import annotations
 
 import argparse
+import errno
 import importlib
+import io
 import logging
 import os
 import pkgutil
@@ -17,7 +19,10 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from nicp.cli import commands
+from nicp.cli.signals import exit_on_signals
 from nicp.errors import NicpError
+
+_WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,17 +57,32 @@ def main(argv: Sequence[str] | None = None) -> int:
     handler.setFormatter(logging.Formatter("nicp: %(message)s"))
     log = logging.getLogger("nicp")
     log.handlers, log.level = [handler], logging.INFO
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = build_parser().parse_args(argv)
-        status = args.run(args) or 0
-        sys.stdout.flush()
+        with exit_on_signals():
+            args = build_parser().parse_args(argv)
+            status = args.run(args) or 0
+            sys.stdout.flush()
     except NicpError as error:
         print("nicp:", " ".join(str(error).splitlines()), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough. Keep the exit from flushing into it again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as `head`, has had enough.
+        _abandon_output()
         return 0
+    except OSError as error:
+        if error.errno not in _WRITE_FAULTS:
+            raise
+        _abandon_output()
+        where = error.filename or "standard output"
+        print(f"nicp: {where}: {error.strerror}: check the disk and its room", file=sys.stderr)
+        return 2
     return status
+
+
+def _abandon_output() -> None:
+    """Keep the exit from flushing into it again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

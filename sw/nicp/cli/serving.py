@@ -1,16 +1,13 @@
-"""What the commands that serve a page share: their options, the link, and a clean stop."""
+"""What the commands that serve a page share: their options and the link."""
 
 from __future__ import annotations
 
 import logging
 import os
-import signal
 import sys
 import webbrowser
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from threading import Event, Thread, current_thread, main_thread
+from threading import Thread
 from typing import TYPE_CHECKING
 
 from nicp.errors import import_extra
@@ -52,26 +49,3 @@ def announce(server: Server, args: Namespace) -> None:
     graphical = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & {*os.environ}
     if graphical and not args.no_browser:
         Thread(target=webbrowser.open, args=[server.link], daemon=True).start()
-
-
-@contextmanager
-def stop_on_signals() -> Iterator[Event]:
-    """Ctrl-C, SIGTERM and a closed terminal set the event. A second Ctrl-C interrupts."""
-    stop, received = Event(), []
-
-    def handle(number: int, _: object) -> None:
-        received.append(number)
-        if received.count(signal.SIGINT) > 1:
-            raise KeyboardInterrupt
-        # The interrupted code may hold the event's lock.
-        Thread(target=stop.set, daemon=True).start()
-
-    names = ("SIGINT", "SIGTERM", "SIGHUP") if current_thread() is main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    under_nohup = [n for n in numbers[2:] if signal.getsignal(n) is signal.SIG_IGN]
-    before = {n: signal.signal(n, handle) for n in numbers if n not in under_nohup}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

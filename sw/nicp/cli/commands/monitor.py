@@ -16,7 +16,8 @@ from nicp.analysis.pipeline import Update
 from nicp.cli.analysis_options import add_engine_option, add_settings_options, settings_from
 from nicp.cli.file_options import add_file_options, selection_from
 from nicp.cli.numbers import not_negative, positive, whole
-from nicp.cli.serving import add_page_options, announce, require_page, stop_on_signals
+from nicp.cli.serving import add_page_options, announce, require_page
+from nicp.cli.signals import stop_on_signals
 from nicp.cli.standalone import add_standalone_options, check_standalone_options, standalone_outputs
 from nicp.engines import open_engine
 from nicp.errors import NicpError

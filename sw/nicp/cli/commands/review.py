@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from contextlib import closing
 
 from nicp.cli.reviewed import add_reviewed_arguments, reviewed
-from nicp.cli.serving import add_page_options, announce, require_page, stop_on_signals
+from nicp.cli.serving import add_page_options, announce, require_page
+from nicp.cli.signals import stop_on_signals
 
 
 def add_arguments(parser: ArgumentParser) -> None:

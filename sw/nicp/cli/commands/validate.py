@@ -9,7 +9,6 @@ from __future__ import annotations
 import json
 import logging
 import os
-import signal
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator, Sequence
@@ -24,6 +23,7 @@ from tqdm import tqdm
 
 from nicp.cli.analysis_options import add_engine_option, add_settings_options, settings_from
 from nicp.cli.file_options import add_file_options, selection_from
+from nicp.cli.signals import leave_signals_to_parent
 from nicp.engines import open_engine
 from nicp.errors import NicpError, import_extra
 from nicp.estimators import METHODS
@@ -130,9 +130,8 @@ def _mapped(
     if jobs == 1 or len(paths) == 1:
         yield from map(work, paths)
         return
-    ignore_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
     others = set(active_children())
-    with ProcessPoolExecutor(min(jobs, len(paths)), initializer=ignore_ctrl_c) as pool:
+    with ProcessPoolExecutor(min(jobs, len(paths)), initializer=leave_signals_to_parent) as pool:
         try:
             yield from pool.map(work, paths)
         except BrokenProcessPool as error:

@@ -1,0 +1,60 @@
+"""How a command ends when it is told to."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Event, Thread, current_thread, main_thread
+
+
+@contextmanager
+def exit_on_signals() -> Iterator[None]:
+    """SIGTERM and a closed terminal unwind the stack as Ctrl-C does, so drafts are deleted."""
+    received = []
+
+    def handle(number: int, _: object) -> None:
+        received.append(number)
+        # `timeout` signals twice, and the second must not cut the tidying short.
+        if len(received) == 1:
+            raise SystemExit(128 + number)
+
+    with _handling(handle, "SIGTERM", "SIGHUP"):
+        yield
+
+
+@contextmanager
+def stop_on_signals() -> Iterator[Event]:
+    """Ctrl-C, SIGTERM and a closed terminal set the event. A second Ctrl-C interrupts."""
+    stop, received = Event(), []
+
+    def handle(number: int, _: object) -> None:
+        received.append(number)
+        if received.count(signal.SIGINT) > 1:
+            raise KeyboardInterrupt
+        # The interrupted code may hold the event's lock.
+        Thread(target=stop.set, daemon=True).start()
+
+    with _handling(handle, "SIGINT", "SIGTERM", "SIGHUP"):
+        yield stop
+
+
+def leave_signals_to_parent() -> None:
+    """For a worker: its parent takes the Ctrl-C, and then ends it at once with SIGTERM."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
+def _handling(handle: Callable[[int, object], None], *names: str) -> Iterator[None]:
+    before = {}
+    for name in names if current_thread() is main_thread() else ():
+        if number := getattr(signal, name, None):
+            under_nohup = name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN
+            if not under_nohup:
+                before[number] = signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
