@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from nicp.analysis.pipeline import Update
+from nicp.analysis.rows import Estimate
 from nicp.fabric.samples import Channel
 from nicp.monitor.alarms import Alarm, Condition
 from nicp.status import Status
@@ -17,6 +18,8 @@ TITLES = {
     Status.NO_LOCK: "No lock",
     Status.DATA_LOST: "Data dropped",
 }
+SIDE_REMOVED_S = 600.0
+"""A Doppler side that stays away this long is taken to be off on purpose."""
 _EMPTY_POLLS = 20
 _CHANNEL_NAMES = ("ABP", "CBFV", "Right CBFV", "Invasive ICP")
 
@@ -38,6 +41,10 @@ _NO_LOCK = fault("no_lock", "medium", TITLES[Status.NO_LOCK])
 _DATA_DROPPED = fault("data_dropped", "medium", TITLES[Status.DATA_LOST])
 _NO_SAMPLES = fault("no_samples", "medium", "No samples")
 _NO_ESTIMATE = fault("no_estimate", "low", "No estimate")
+_SIDE_LOST = {
+    "left_mmhg": fault("left_cbfv_lost", "low", "Left CBFV lost"),
+    "right_mmhg": fault("right_cbfv_lost", "low", "Right CBFV lost"),
+}
 _CLIPPING = [
     fault(f"{channel.name.lower()}_clipping", "low", f"{name} clipping")
     for channel, name in zip(Channel, _CHANNEL_NAMES, strict=True)
@@ -53,6 +60,8 @@ _BY_STATUS = {
 class SignalWatch:
     def __init__(self) -> None:
         self._dropped = self._empty_polls = 0
+        self._side_seen_s: dict[str, float] = {}
+        """When each Doppler side last gave an estimate."""
 
     def follow(self, update: Update) -> None:
         empty = update.batch.samples_done == update.first_sample
@@ -75,3 +84,13 @@ class SignalWatch:
             yield Condition(alarm, bool(clipped), hold_s=5.0)
         before, self._dropped = self._dropped, sum(update.dropped.values())
         yield Condition(_DATA_DROPPED, self._dropped > before, hold_s=30.0)
+
+    def side_conditions(self, estimate: Estimate | None) -> Iterator[Condition]:
+        """A side that has given estimates gives none, while the other still does."""
+        for column, alarm in _SIDE_LOST.items():
+            lost = False
+            if estimate and getattr(estimate, column) is not None:
+                self._side_seen_s[column] = estimate.time_s
+            elif estimate and estimate.status is Status.OK and column in self._side_seen_s:
+                lost = estimate.time_s - self._side_seen_s[column] < SIDE_REMOVED_S
+            yield Condition(alarm, lost, delay_s=10.0)

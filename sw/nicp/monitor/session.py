@@ -113,6 +113,7 @@ class Session:
         conditions = chain(
             limit_conditions(self._in_force, values),
             self._signals.conditions(update, status),
+            self._signals.side_conditions(estimate),
             self._serial.conditions(),
             self.recorder.conditions() if self.recorder else (),
         )

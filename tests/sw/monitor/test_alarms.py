@@ -8,6 +8,7 @@ from monitoring import FS, QUICK, Bedside, signals
 from nicp import NicpError, Settings
 from nicp.fabric.samples import Channel
 from nicp.limits import Limit
+from nicp.monitor import equipment
 from nicp.monitor import session as session_module
 from nicp.monitor.alarms import Alarms, limit_conditions
 from nicp.patients import open_patient
@@ -102,6 +103,29 @@ def test_a_fault_is_an_equipment_alarm_and_blanks_the_estimate(channels, value, 
     assert started(ticks)[name].kind == "equipment"
     assert 40 < started(ticks)[name].time_s < 55
     assert ticks[-1].values["nicp_mmhg"] is None
+
+
+@pytest.mark.parametrize(
+    ("channel", "side"), [(Channel.CBFV, "left"), (Channel.CBFV_RIGHT, "right")]
+)
+def test_losing_one_side_of_two_is_a_low_alarm_until_it_is_taken_as_removed(
+    channel, side, monkeypatch
+):
+    monkeypatch.setattr(equipment, "SIDE_REMOVED_S", 20)
+    samples = signals(70)
+    samples[35 * FS :, channel] = 0
+    ticks = Bedside().play(samples)
+    ((name, alarm),) = started(ticks).items()
+    assert (name, alarm.kind, alarm.priority) == (f"{side}_cbfv_lost", "equipment", "low")
+    assert 45 < alarm.time_s < 55
+    assert ticks[-1].values["nicp_mmhg"] is not None
+    assert not ticks[-1].alarms
+
+
+def test_a_side_that_was_never_there_is_not_lost():
+    samples = signals(50)
+    samples[:, Channel.CBFV_RIGHT] = 0
+    assert not started(Bedside().play(samples))
 
 
 def test_another_persons_doppler_is_no_lock():
