@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from array import array
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,10 @@ from nicp.validation.offsets import OffsetSweep
 
 SETTLED_S = 100
 """Yield counts the beats after this, so that it does not depend on a record's length."""
+_UNPLUGGED_MMHG = 1e-6
+"""A window's mean is this close to 0 only if every sample is 0."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class _Comparison(Estimation):
         self._swept_until_s = origin_s
         self._table = array("d")
         self._shown = dict.fromkeys(methods, False)
-        self._beats = 0
+        self._beats = self._unplugged_windows = 0
         self._beats_with_estimate = dict.fromkeys(methods, 0)
 
     @property
@@ -100,6 +105,9 @@ class _Comparison(Estimation):
         first = rows[0]
         if first.icp_mmhg is None or first.status not in (Status.OK, Status.IMPLAUSIBLE):
             return
+        if abs(first.icp_mmhg) < _UNPLUGGED_MMHG:
+            self._unplugged_windows += 1
+            return
         self._table.extend((first.start_s, first.time_s, first.icp_mmhg))
         for row in rows:
             cells = row.nicp_mmhg, row.low_mmhg, row.high_mmhg
@@ -109,6 +117,16 @@ class _Comparison(Estimation):
             self._sweep.add(self.ready_windows(), first.icp_mmhg)
 
     def record(self, name: str) -> Record:
+        if self._unplugged_windows:
+            dead = f"{name}: its ICP is a constant 0, as with no probe"
+            if not self._table:
+                raise NicpError(f"{dead}: check --icp")
+            log.warning(
+                "%s, in %d windows. They are not scored, but those that overlap them are: "
+                "leave the period out with --exclude",
+                dead,
+                self._unplugged_windows,
+            )
         if not self._table:
             raise NicpError(
                 f"{name}: it has no invasive ICP where there are estimates: check --icp"

@@ -133,3 +133,15 @@ def test_each_record_in_a_folder_is_found_once(tmp_path):
         (tmp_path / name).touch()
     found = find_records([tmp_path, tmp_path / "ward" / ".." / "b.DAT"])
     assert [path.name for path in found] == ["a.hea", "b.DAT", "d.edf"]
+
+
+def test_an_icp_of_constant_zero_is_not_scored(cli, tmp_path):
+    abp, cbfv = patient(90)
+    icp, flags = np.zeros_like(abp), (*QUICK, "--method", "pi", "--json", "-")
+    path = write_csv(tmp_path / "a.csv", abp=abp, cbfv=cbfv, icp=icp)
+    status, _, error = cli("validate", path, *flags)
+    assert (status, "constant 0" in error) == (2, True)
+    icp[: 45 * FS] = 12.3
+    status, out, error = cli("validate", write_csv(path, abp=abp, cbfv=cbfv, icp=icp), *flags)
+    assert (status, "constant 0" in error) == (0, True)
+    assert min(json.loads(out)["records"][0]["windows"]["icp_mmhg"]) > 0
