@@ -1,15 +1,19 @@
 """Options that choose the engine and override the settings."""
 
+import logging
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from nicp.cli.numbers import finite
-from nicp.engines import ENGINES
+from nicp.engines import ENGINES, Engine, open_engine
+from nicp.errors import NicpError
 from nicp.estimators import METHODS
 from nicp.settings import Anchor, Settings
 from nicp.settings_file import load_settings
 from nicp.source import Changes, Source
+
+log = logging.getLogger(__name__)
 
 
 def add_engine_option(parser: ArgumentParser, default: str | None = "reference") -> None:
@@ -20,6 +24,23 @@ def add_engine_option(parser: ArgumentParser, default: str | None = "reference")
         help="what does the fabric's work: its integer model, its RTL in Verilator, or the FPGA "
         f"(default: {default or 'by source'})",
     )
+
+
+def engine_for(args: Namespace, source: Source) -> Engine:
+    """The one that was asked for, if it has work to do."""
+    if source.replay:
+        warn_of_idle_engine(args, source.name)
+    return open_engine("reference" if source.replay else args.engine)
+
+
+def warn_of_idle_engine(args: Namespace, name: str) -> None:
+    if args.engine != "reference":
+        log.warning(
+            "%s: a whole recording is analysed from the fabric's stored records, so --engine %s "
+            "is not used: to put its samples through that, choose a part with --start or --end",
+            name,
+            args.engine,
+        )
 
 
 def add_settings_options(parser: ArgumentParser, default_method: str = Settings.method) -> None:
@@ -43,6 +64,7 @@ def add_settings_options(parser: ArgumentParser, default_method: str = Settings.
     group.add_argument(
         "--anchor",
         type=_anchor,
+        action="append",
         metavar="TIME=MMHG",
         help="a known ICP at this many seconds into the record; estimates track from there",
     )
@@ -60,11 +82,22 @@ def settings_from(args: Namespace, source: Source | None = None) -> Settings:
     recorded = source.settings if source else None
     settings = load_settings(args.config) if args.config else recorded or Settings()
     if source and source.height_cm is not None:
+        if args.height_cm is None and settings.height_cm not in (0, source.height_cm):
+            log.warning(
+                "%s: its own height of %g cm is used, not the %g cm of the settings file: "
+                "override it with --height-cm",
+                source.name,
+                source.height_cm,
+                settings.height_cm,
+            )
         settings = replace(settings, height_cm=source.height_cm)
     if source and not settings.sensors:
         settings = replace(settings, sensors=source.sensors)
-    flags = ("method", "window", "step", "height_cm", "anchor")
-    given = {name: getattr(args, name) for name in flags}
+    anchor, *more = args.anchor or [None]
+    if more:
+        raise NicpError("there can be one --anchor: for another, analyse from there with --start")
+    given = {name: getattr(args, name) for name in ("method", "window", "step", "height_cm")}
+    given["anchor"] = anchor
     return replace(settings, **{name: value for name, value in given.items() if value is not None})
 
 

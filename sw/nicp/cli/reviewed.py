@@ -17,11 +17,12 @@ from nicp.cli.analysis_options import (
     add_engine_option,
     add_settings_options,
     changes_from,
+    engine_for,
     settings_from,
+    warn_of_idle_engine,
 )
 from nicp.cli.file_options import add_file_options, selection_from
 from nicp.cli.progress import with_progress
-from nicp.engines import open_engine
 from nicp.errors import NicpError
 from nicp.files import open_file
 from nicp.quantities import check_limits
@@ -54,6 +55,7 @@ def reviewed(args: Namespace) -> Iterator[Recording]:
         )
         with closing(Recording(args.file)) as recording:
             if as_recorded:
+                warn_of_idle_engine(args, str(args.file))
                 yield recording
                 return
             log.info("%s: analysing it again as the flags say, so without its alarms", args.file)
@@ -80,7 +82,7 @@ def _analyse(args: Namespace, source: Source, header: Header, path: Path) -> Non
     items: list[Update | Entry] = [Event(time_s, text) for time_s, text in source.events]
     waiting = [SettingsChange(at, header.time_s(at), changed) for at, changed in changes]
     with closing(RecordingWriter(path, header, settings)) as writer:
-        with open_engine(args.engine) as engine:
+        with engine_for(args, source) as engine:
             for update in with_progress(run(source, engine, settings, changes), source.duration_s):
                 items.append(update)
                 while waiting and waiting[0].sample <= update.batch.samples_done:

@@ -106,8 +106,14 @@ def choose_roles(
         chosen[Channel.CBFV] = chosen.pop(Channel.CBFV_RIGHT)
     present = {*chosen, *(SIDES if only_right else ())}
     if lacking := [each for each in needs if each not in present and not selection.declines(each)]:
+        taken = "".join(
+            f", since {FLAGS[owner]} takes {names[at]}"
+            for owner, at in chosen.items()
+            if usual_role(names[at]) in lacking
+        )
         raise NicpError(
-            f"found no {' and no '.join(each.name for each in lacking)} among {listing(names)}: "
+            f"found no {' and no '.join(each.name for each in lacking)} "
+            f"among {listing(names)}{taken}: "
             f"choose by name or number with {' and '.join(FLAGS[each] for each in lacking)}"
         )
     return {each: _role(each, at, tracks[at], selection) for each, at in sorted(chosen.items())}

@@ -20,6 +20,10 @@ HEIGHT = "nicp: height_cm "
 STARTED = "nicp: started "
 MISSING = "nicp: missing "
 SIGNALS_END = "nicp: signals end"
+ANALYSED = "nicp: analysed with "
+STATUS = "nicp: status "
+ANCHORED = "nicp: estimates anchored"
+NOT_ANCHORED = "nicp: estimates not anchored"
 ONSET = "onset"
 EVENT_JOINER = " | "
 """Between events that share a cell of a table."""
@@ -70,6 +74,10 @@ def with_notes_applied(contents: Contents) -> Contents:
                 excluded_s.append((begun_s, time_s))
             elif text.startswith(HEIGHT) and time_s < _AT_THE_START_S:
                 height_cm = float(text.removeprefix(HEIGHT))
+                remarks.append(
+                    f"it was exported with the head {height_cm:g} cm above the ABP transducer; "
+                    "--height-cm overrides that"
+                )
             elif text.startswith(HEIGHT):
                 remarks.append(
                     f"the height changed to {float(text.removeprefix(HEIGHT)):g} cm at "
@@ -77,7 +85,9 @@ def with_notes_applied(contents: Contents) -> Contents:
                 )
             elif text.startswith(STARTED):
                 started = datetime.fromisoformat(text.removeprefix(STARTED))
-            else:
+            elif text == ANCHORED:
+                remarks.append("its nICP is anchored; to anchor a new analysis, give --anchor")
+            elif not text.startswith((ANALYSED, STATUS, NOT_ANCHORED)):
                 events.append((time_s, text))
     return replace(
         contents,

@@ -3,6 +3,7 @@
 import csv
 import io
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -133,10 +134,51 @@ def test_a_span_is_exported_with_its_own_start(cli, folder, tmp_path, extension)
     np.testing.assert_allclose(source.excluded_s, [(25, 26)], atol=0.0081)
 
 
+def events_in(path):
+    if path.suffix == ".csv":
+        rows = rows_of(path.read_text("utf-8"))
+        return [(float(row["time[s]"]), x) for row in rows for x in row["event"].split(" | ")]
+    if path.suffix == ".hea":
+        events = wfdb.rdann(str(path.with_suffix("")), "events")
+        return list(zip(events.sample / 125, events.aux_note, strict=True))
+    with pyedflib.EdfReader(str(path)) as edf:
+        return list(zip(*edf.readAnnotations()[::2], strict=True))
+
+
+@pytest.mark.parametrize("extension", FORMATS)
+def test_settings_status_and_anchoring_are_marked(cli, folder, tmp_path, extension):
+    out, flags = tmp_path / f"x.{extension}", (*FLAGS, "--anchor", "40=20")
+    assert "are anchored" in cli("export", folder / "in.csv", "--out", out, *flags)[2]
+    events = [(round(time_s, 3), text) for time_s, text in events_in(out)]
+    assert "nicp: analysed with --method rlc --window 15 --step 1 --anchor 40=20" in [
+        text for time_s, text in events if time_s < 0.01
+    ]
+    rows = rows_of(cli("analyze", folder / "in.csv", *flags)[1])
+    anchored_s = next(float(row["time_s"]) for row in rows if row["anchor_shift_mmhg"])
+    assert [x for x in events if "anchored" in x[1]] == [(anchored_s, "nicp: estimates anchored")]
+    changes = [next(same) for _, same in groupby(rows, key=lambda row: row["status"])]
+    assert len(changes) > 2
+    assert [x for x in events if "status" in x[1]] == [
+        (float(row["time_s"]), f"nicp: status {row['status']}") for row in changes
+    ]
+    assert "nICP is anchored" in cli("info", out)[2]
+
+
+def test_the_height_of_an_export_is_announced_and_so_is_a_setting_that_it_beats(cli, folder):
+    config = saved(folder, "height_cm = 2", "height.toml")
+    arguments = ("analyze", folder / "out.edf", "--end", 8, "--config", config)
+    _, output, error = cli(*arguments)
+    assert rows_of(output)[0]["height_cm"] == "4"
+    assert "the head 4 cm above" in error
+    assert "not the 2 cm" in error
+    assert "not the 2 cm" not in cli(*arguments, "--height-cm", 2)[2]
+
+
 def test_nothing_is_overwritten_without_force_and_never_the_input(cli, folder, tmp_path):
     kept = saved(tmp_path, "mine", "x.dat")
     stale = saved(tmp_path, "mine", "x.events")
     arguments = ("export", folder / "in.csv", "--end", 4, "--out", tmp_path / "x.hea")
+    arguments += ("--cbfv", "none")
     status, _, error = cli(*arguments)
     assert (status, "--force" in error, kept.read_text()) == (2, True, "mine")
     assert cli(*arguments, "--force")[0] == 0

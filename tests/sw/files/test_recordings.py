@@ -97,3 +97,9 @@ def test_only_a_whole_recording_is_replayed(recording):
     assert whole.replay
     assert not part.replay
     np.testing.assert_array_equal(cut, samples[500:1125])
+
+
+def test_an_engine_with_nothing_to_do_is_pointed_out(cli, recording):
+    status, output, error = cli("analyze", recording, "--engine", "gateware")
+    assert (status, "--engine gateware is not used" in error) == (0, True)
+    assert cli("analyze", recording) == (0, output, "")

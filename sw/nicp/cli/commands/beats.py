@@ -8,10 +8,9 @@ from pathlib import Path
 from nicp.analysis.instrument import run as run_source
 from nicp.analysis.rows import BeatRow
 from nicp.analysis.table import write_table
-from nicp.cli.analysis_options import add_engine_option
+from nicp.cli.analysis_options import add_engine_option, engine_for
 from nicp.cli.file_options import add_file_options, selection_from
 from nicp.cli.progress import with_progress
-from nicp.engines import open_engine
 from nicp.fabric.samples import Channel
 from nicp.files import open_file
 from nicp.settings import Settings
@@ -31,6 +30,6 @@ def run(args: Namespace) -> None:
     }
     selection = replace(selection, columns={**selection.columns, **others})
     source = open_file(args.file, selection, needs=(Channel.ABP,))
-    with open_engine(args.engine) as engine:
+    with engine_for(args, source) as engine:
         updates = with_progress(run_source(source, engine, Settings()), source.duration_s)
         write_table(BeatRow, (row for update in updates for row in update.beats), sys.stdout)

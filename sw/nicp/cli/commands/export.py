@@ -10,14 +10,15 @@ from nicp.cli.analysis_options import (
     add_engine_option,
     add_settings_options,
     changes_from,
+    engine_for,
     settings_from,
 )
 from nicp.cli.file_options import add_file_options, selection_from
+from nicp.cli.outcome import Outcome
 from nicp.cli.progress import with_progress
-from nicp.engines import open_engine
 from nicp.export import exporting
 from nicp.export.results import Results
-from nicp.fabric.samples import Channel
+from nicp.fabric.samples import SIDES, Channel
 from nicp.files import open_file
 from nicp.files.wfdb_record import header_for
 
@@ -48,9 +49,12 @@ def run(args: Namespace) -> None:
             settings = replace(settings, sensors=())
         source = export.tap(replace(source, height_cm=settings.height_cm))
         results = Results(export, source, settings, changes)
-        with open_engine(args.engine) as engine:
+        outcome = Outcome(source.name, settings.anchor)
+        with engine_for(args, source) as engine:
             updates = run_source(source, engine, settings, changes)
-            for update in with_progress(updates, source.duration_s):
+            for update in outcome.watch(with_progress(updates, source.duration_s)):
                 results.add(update)
         results.finish()
+    if source.channels & set(SIDES):
+        outcome.tell()
     log.info("wrote %s", ", ".join(map(str, export.written)))

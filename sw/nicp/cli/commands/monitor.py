@@ -23,11 +23,13 @@ from nicp.engines import open_engine
 from nicp.errors import NicpError
 from nicp.fabric.samples import Channel
 from nicp.files import open_file
+from nicp.files.wfdb_record import header_for
 from nicp.monitor.acquisition import acquire, play
 from nicp.monitor.recorder import Recorder, recording_path
 from nicp.monitor.session import Session
 from nicp.monitor.terminal import Terminal
 from nicp.patients import open_patient
+from nicp.patients.catalogue import NAMES
 from nicp.quantities import check_limits
 from nicp.recording.entries import Header
 from nicp.recording.writer import RecordingWriter, refuse_existing
@@ -105,8 +107,11 @@ def _open_source(args: Namespace) -> tuple[str, Source | None]:
         return "board", None
     if args.source.startswith("patient:"):
         return "simulated", open_patient(args.source.removeprefix("patient:"), args.seed)
+    path = Path(args.source)
+    if args.source in NAMES and not (path.exists() or header_for(path)):
+        raise NicpError(f"{path}: there is no such file: for the patient, give patient:{path}")
     needs = (Channel.ABP, Channel.CBFV)
-    return "replayed", open_file(Path(args.source), selection_from(args), needs)
+    return "replayed", open_file(path, selection_from(args), needs)
 
 
 def _open_server(args: Namespace, stack: ExitStack) -> Server | None:

@@ -53,7 +53,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     check_play_options(args)
-    patient = load_patient(args.patient)
+    patient = load_patient(args.patient.removeprefix("patient:"))
     if args.play:
         pieces = simulate(replace(patient, probes=Probes()), args.seed, args.duration)
         return play((piece.signals for piece in pieces), args)

@@ -21,10 +21,14 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from nicp.cli.analysis_options import add_engine_option, add_settings_options, settings_from
+from nicp.cli.analysis_options import (
+    add_engine_option,
+    add_settings_options,
+    engine_for,
+    settings_from,
+)
 from nicp.cli.file_options import add_file_options, selection_from
 from nicp.cli.signals import leave_signals_to_parent
-from nicp.engines import open_engine
 from nicp.errors import NicpError, import_extra
 from nicp.estimators import METHODS
 from nicp.export.staging import staging
@@ -114,7 +118,7 @@ def _score_file(path: Path, args: Namespace) -> Record | str:
     try:
         source = open_file(path, selection_from(args), (Channel.ABP, Channel.CBFV, Channel.ICP))
         methods = [args.method] if args.method else list(METHODS)
-        with open_engine(args.engine) as engine:
+        with engine_for(args, source) as engine:
             return compare(source, engine, settings_from(args, source), methods)
     except NicpError as error:
         return " ".join(str(error).splitlines())

@@ -66,6 +66,8 @@ class Table:
         self._rows_filled = 0
         self._events: list[tuple[int, str]] = []
         self._number_counts = dict.fromkeys(self._signals, 0)
+        self._stretch_counts = dict.fromkeys(self._signals, 0)
+        """Of numbers in consecutive rows."""
         self._text_cells = {n: _Tally() for n in self._signals}
         self._skipped, self._short = _Tally(), _Tally()
         self._half_written = False
@@ -84,7 +86,9 @@ class Table:
             has_text |= is_text
         kept = self._samples_among(rows, has_number, has_text)
         for n, (values, is_text) in parsed.items():
-            self._number_counts[n] += int(np.count_nonzero(~np.isnan(values) & kept))
+            present = ~np.isnan(values[kept])
+            self._number_counts[n] += int(np.count_nonzero(present))
+            self._stretch_counts[n] += len(stretches(present))
             self._text_cells[n].add(rows, is_text & kept, n)
         self._short.add(rows, kept & np.isin(np.arange(len(kept)), rows.short))
         row_numbers = self._first_rows[-1] + np.cumsum(kept) - 1
@@ -169,9 +173,12 @@ class Table:
         if not filled:
             remarks.append(f"column {n + 1} is empty")
         elif filled < _SPARSE:
+            scattered = self._stretch_counts[n] > self._number_counts[n] / 2
             remarks.append(
                 f"column {n + 1} has a value in only {filled:.0%} of the rows, and the others are "
-                "gaps; if it has a rate of its own, save it apart and add it with --with"
+                "gaps"
+                + "; if it has a rate of its own, save it apart and add it with --with"
+                * scattered
             )
         return Track(
             name=name,

@@ -23,7 +23,8 @@ from nicp.files.units import TIME_UNITS, canonical
 
 _GUESSED_UNITS = ("s", "d", "ms", "us", "ns")
 """At most one of these gives a rate that is supported."""
-_LIKELY_RATE_HZ = 2000
+_LIKELY_RATE_HZ = 1100
+"""Minutes at 20 Hz, the lowest rate, look like seconds at 1200 Hz."""
 _SAME_RATE = 0.01
 _EXCEL_DAYS = (20_000, 80_000)
 _UNIX_S = (5e8, 4e9)
@@ -125,7 +126,8 @@ class TimeColumn:
                 f"time in column {self.at + 1} steps by {period:.6g} and has no unit: give the "
                 f"unit with --time-unit ({', '.join(TIME_UNITS)}), or the sample rate with --fs"
             )
-        if unit not in ("s", "d") or rates[unit] > _LIKELY_RATE_HZ:
+        dated = unit == "d" and _EXCEL_DAYS[0] < (self._first or 0) < _EXCEL_DAYS[1]
+        if not (unit == "s" or dated) or rates[unit] > _LIKELY_RATE_HZ:
             remarks.append(
                 f"its time column has no unit and is taken as {unit}, which makes the sample rate "
                 f"{rates[unit]:.6g} Hz; if that is wrong, give --time-unit or --fs"

@@ -1,0 +1,59 @@
+"""A message names the true cause."""
+
+import numpy as np
+import pytest
+
+from circuits import FS, patient, write_csv
+from file_samples import saved, table
+
+ABP, CBFV = patient(50)
+
+
+@pytest.fixture(scope="module")
+def good(tmp_path_factory):
+    return write_csv(tmp_path_factory.mktemp("messages") / "good.csv", abp=ABP, cbfv=CBFV)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "words"),
+    [
+        ("--anchor 40=140", 0, "140 mmHg is below the mean ABP"),
+        ("--anchor 400=14", 0, "no estimate at or soon after 400 s"),
+        ("--anchor 30=14 --anchor 40=15", 2, "one --anchor"),
+        ("--cbfv abp", 2, "--cbfv takes abp"),
+    ],
+)
+def test_flags_that_cannot_work(cli, good, flags, status, words):
+    found, _, error = cli("analyze", good, "--window", 10, *flags.split())
+    assert (found, words in error) == (status, True)
+
+
+def test_a_patient_named_as_the_other_command_names_it(cli, tmp_path):
+    assert cli("simulate", "patient:normal", "--duration", 1, "--out", tmp_path / "x.csv")[0] == 0
+    assert "give patient:normal" in cli("monitor", "--source", "normal")[2]
+
+
+@pytest.mark.parametrize("name", ["abp", "cbfv"])
+def test_scattered_gaps_are_counted(cli, tmp_path, name):
+    columns = {"abp": ABP.copy(), "cbfv": CBFV.copy()}
+    columns[name][[15 * FS, 25 * FS, 35 * FS, 45 * FS]] = np.nan
+    error = cli("analyze", write_csv(tmp_path / "x.csv", **columns))[2]
+    assert "it has 4," in error
+    assert "shorter --window" in error
+
+
+@pytest.mark.parametrize(
+    ("missing", "own_rate"), [(slice(3000, None), False), (slice(0, None, 2), True)]
+)
+def test_one_long_gap_is_not_taken_for_a_slower_rate(cli, tmp_path, missing, own_rate):
+    cbfv = CBFV.copy()
+    cbfv[missing] = np.nan
+    error = cli("info", write_csv(tmp_path / "x.csv", abp=ABP, cbfv=cbfv))[2]
+    assert ("a value in only" in error, "--with" in error) == (True, own_rate)
+
+
+@pytest.mark.parametrize("unit_s", [60, 3600], ids=["minutes", "hours"])
+@pytest.mark.parametrize("rate_hz", [20, 25, 33, 50, 125, 500, 1000])
+def test_unlabelled_minutes_and_hours_never_pass_in_silence(cli, tmp_path, unit_s, rate_hz):
+    text = table(np.arange(400) / rate_hz, stamp=lambda time_s: f"{time_s / unit_s:.12f}")
+    assert "--time-unit" in cli("info", saved(tmp_path, text))[2]
