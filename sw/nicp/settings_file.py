@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import tomli
-import tomli_w
 
 from nicp.errors import NicpError, require_kind
 from nicp.plain_data import from_plain, to_plain
@@ -62,10 +61,6 @@ def load_settings(path: Path | str) -> Settings:
         return settings_from_table(table)
     except NicpError as error:
         raise NicpError(f"{path}: {error}") from error
-
-
-def save_settings(settings: Settings, path: Path) -> None:
-    write_text(tomli_w.dumps(settings_to_table(settings)), path)
 
 
 def write_text(text: str, path: Path) -> None:

@@ -15,7 +15,6 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NoReturn
 
 from nicp.cli import commands
@@ -31,6 +30,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
+    # Slow to load, and only here is a Ctrl-C caught.
+    from importlib.metadata import version
+
     parser = _Parser(
         prog="nicp",
         description="Estimates intracranial pressure from arterial pressure (ABP) and Doppler "
