@@ -24,8 +24,14 @@ NOISE = np.random.default_rng(0).normal(60, 15, len(ABP))
         (ABP, patient(120, bpm=81, seed=5)[1], {Status.NO_LOCK, Status.CBFV_ARTEFACT}),
         (ABP, patient(120, seed=7)[1], {Status.NO_LOCK, Status.CBFV_ARTEFACT, Status.REALIGNING}),
         (ABP * 6, CBFV, {Status.ABP_CLIPPED}),
+        (np.minimum(ABP, np.percentile(ABP, 85)), CBFV, {Status.ABP_CLIPPED}),
+        (ABP, np.minimum(CBFV, np.percentile(CBFV, 85)), {Status.CBFV_CLIPPED}),
+        (ABP, CBFV * (np.percentile(CBFV, 25) < CBFV), {Status.CBFV_CLIPPED}),
     ],
-    ids=["flat ABP", "no ABP", "flat CBFV", "no CBFV", "noise", "stranger", "same rate", "clipped"],
+    ids=[
+        *("flat ABP", "no ABP", "flat CBFV", "no CBFV", "noise", "stranger", "same rate"),
+        *("out of range", "ABP cut off", "CBFV cut off", "CBFV lost in diastole"),
+    ],
 )
 def test_a_reason_and_no_estimate(abp, cbfv, reasons):
     rows = analyze(abp, cbfv, FS)
@@ -75,3 +81,9 @@ def test_a_flush_does_not_move_the_estimate_of_a_short_window(start):
     abp[start : start + FS] = 300
     rows = analyze(abp, cbfv, FS, settings=Settings(window=10))
     assert np.ptp([row.nicp_mmhg for row in rows if row.status is Status.OK]) < 5
+
+
+def test_rounding_to_whole_units_is_not_taken_for_clipping():
+    abp, cbfv = patient(70, pulse=22, noise=0)
+    rows = analyze(abp.round(), cbfv.round(), FS, settings=Settings(window=20))
+    assert min(row.quality for row in rows if row.time_s > 45) > 0.9

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal
 
-from circuits import FS, patient, write_csv
+from circuits import FS, patient, pulse_train, through_circuit, write_csv
 from nicp import Settings, Status, analyze
 from nicp.analysis.instrument import run
 from nicp.engines import open_engine
@@ -93,3 +94,24 @@ def test_the_volunteer_without_the_cuff_plateaus(data):
 def test_a_lag_longer_than_a_beat_in_a_real_record(data, cli):
     lags = [row["lag_s"] for row in table(cli, data / "caaos" / "healthy.CSV") if row["lag_s"]]
     assert len(lags) > 250 and all(0.99 < float(lag) < 1.06 for lag in lags)
+
+
+def test_a_code_for_no_value_is_not_averaged_into_the_invasive_icp():
+    icp = np.full_like(ABP, 15.0)
+    icp[40 * FS : 42 * FS] = -9999
+    assert {row.icp_mmhg for row in analyze(ABP, CBFV, FS, icp=icp)[1:]} == {15}
+
+
+def test_a_step_in_seconds_does_not_drift():
+    rows = analyze(*patient(100), FS, settings=Settings(window=15, step="1s"))
+    assert sum(40 <= row.time_s < 90 for row in rows) == pytest.approx(50, abs=1)
+
+
+@pytest.mark.parametrize("bpm", [90, 123])
+@pytest.mark.parametrize("cutoff_hz", [8, 10])
+def test_a_monitors_own_low_pass_does_not_move_the_estimate(bpm, cutoff_hz):
+    abp, _ = pulse_train(50, bpm=bpm)
+    signals = np.array([abp, through_circuit(abp, c=0.023, inertance=0.02)])
+    smooth = signal.filtfilt(*signal.butter(4, cutoff_hz, fs=FS), signals)
+    sharp_row, smooth_row = (analyze(*each, FS, settings=SHORT)[-5] for each in (signals, smooth))
+    assert smooth_row.nicp_mmhg == pytest.approx(sharp_row.nicp_mmhg, abs=3)

@@ -35,7 +35,7 @@ class Estimation:
         self._anchoring = Anchoring(settings.anchor)
         self._indices = Indices(settings.index_blocks)
         self._invasive = InvasiveMean()
-        self._last_row_end = self._last_fit_end = 0
+        self._last_row_end = self._step_start = 0
         self._beats_since_fit = 0
         self._has_fitted = False
 
@@ -85,7 +85,7 @@ class Estimation:
 
         self._beats_since_fit += 1
         statuses = [window.status for window in self._sides]
-        stepped = self._step.share(self._beats_since_fit, beat.end - self._last_fit_end) >= 1
+        stepped = self._step.share(self._beats_since_fit, beat.end - self._step_start) >= 1
         if Status.OK in statuses:
             if stepped or not self._has_fitted:
                 rows.append(self._fit(lags))
@@ -115,7 +115,8 @@ class Estimation:
         return [self._row(status, (at - MAX_BEAT, at)) for at in ends]
 
     def _fit(self, lags: Sequence[float | None]) -> Estimate:
-        self._has_fitted, self._beats_since_fit, self._last_fit_end = True, 0, self._abp.end
+        self._step_start = self._abp.end - self._overrun()
+        self._has_fitted, self._beats_since_fit = True, 0
         ready = self.ready_windows()
         head_map_mmhg = self._patient.head_map_mmhg(self._abp.good)
         fits = {
@@ -138,6 +139,13 @@ class Estimation:
             **columns,
             **self._measured(list(fits), lags),
         )
+
+    def _overrun(self) -> int:
+        """How far this beat ran past the step. Carried over, unless windows must not overlap."""
+        step, window = self._step, self._abp.span
+        if not step.in_seconds or (window.in_seconds and step.amount >= window.amount):
+            return 0
+        return (self._abp.end - self._step_start) % round(step.amount * SAMPLE_RATE_HZ)
 
     def _icp_pulse_mmhg(self) -> float:
         abp, mean = self._abp.good.beats[-1].abp, self._abp.good.map_mmhg

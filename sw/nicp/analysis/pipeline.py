@@ -126,6 +126,7 @@ class Pipeline:
             icp_mmhg = self._serial_reference.mean_mmhg(start, end)
         if beat.start != start:
             beat = replace(beat, start=start, realigned=start > 0)
+        beat = self._traces.with_saturation(beat)
         abp_status = self._abp_judge.judge(beat)
         if _overlaps(self._lost, beat):
             abp_status = Status.DATA_LOST

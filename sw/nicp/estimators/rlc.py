@@ -26,8 +26,6 @@ _MISFIT_ERROR = 0.02
 best residual, that a candidate leaves beyond the best."""
 _NEGLIGIBLE = 12
 """A candidate whose weight has fallen by e this many times is left out."""
-_ENERGIES_FROM_OVERLAPS = np.array([[1, 1, -1], [0, 1, 0], [-1, 1, 1]], np.float32)
-"""h.S.h at three neighbouring delays, to first order, from h.S.m where m is the middle filter."""
 _DIFFERENCES = np.array([[0, 1, 0], [-0.5, 0, 0.5], [-1, 2, -1]], np.float32)
 _TINY = 1e-6
 _EVEN_AMPLIFICATION_SD = 0.02
@@ -69,17 +67,16 @@ class Rlc(Estimator):
 
 def _score(circuits: Candidates, window: Window) -> tuple[Singles, Singles]:
     """Each circuit's R and unexplained share of the variance, at its own best delay."""
-    crosses, overlaps = np.full((2, 3, len(circuits.rc_s)), _TINY, np.float32)
+    crosses, energies = np.full((2, 3, len(circuits.rc_s)), _TINY, np.float32)
     variance = 0.0
     for row, sums in _at_best_delay(circuits, window):
         cross_scatter = (sums.cross_scatter @ circuits.basis).astype(np.float32)
         abp_scatter = (circuits.basis.T @ sums.abp_scatter @ circuits.basis).astype(np.float32)
         filters = circuits.filters[row - 1 : row + 2]
         crosses += cross_scatter @ filters
-        overlaps += np.einsum("mc,dmc->dc", abp_scatter @ filters[1], filters)
+        energies += np.einsum("dmc,dmc->dc", abp_scatter @ filters, filters)
         variance += sums.cbfv_scatter
-    # h.S.h changes so little with the delay that a line will do, at a third of the cost.
-    sizes = np.sqrt(np.abs(_ENERGIES_FROM_OVERLAPS @ overlaps))
+    sizes = np.sqrt(np.abs(energies))
     # A circuit that gives the pulse upside down explains nothing: it would need a negative R.
     explained = _squared_peak(np.maximum(crosses / sizes, _TINY))
     return sizes[1] / np.sqrt(explained), 1 - explained / variance
@@ -101,5 +98,8 @@ def _at_best_delay(circuits: Candidates, window: Window) -> list[tuple[int, Lagg
 def _squared_peak(neighbours: Singles) -> Singles:
     """Of the cosine through three neighbours. A parabola would overshoot from afar."""
     middle, slope, bend = _DIFFERENCES @ neighbours
+    # Far from its peak a poor circuit's curve is too straight, and would promise a perfect fit.
+    best = middle.argmax()
+    bend = np.maximum(bend, middle * (bend[best] / middle[best]))
     step = slope / np.maximum(bend, np.abs(slope) / _REACH + 1e-9)
     return middle * (middle + step * (2 * slope - step * bend))
