@@ -42,11 +42,15 @@ def test_beats_from_an_older_delay_setting_are_not_smeared(window, method):
         flow = replace(moved.flows[0], lag=moved.flows[0].lag + told)
         return replace(moved, flows=(flow, moved.flows[1]))
 
-    def icp(beats):
-        return METHODS[method]().fit(Window(0, beats), Patient()).icp_mmhg
+    def fit(beats):
+        return METHODS[method]().fit(Window(0, beats), Patient())
 
     beats = list(window.beats)[-20:]
-    mixed = icp([held_back(beat, 5) for beat in beats[:10]] + beats[10:])
-    smeared = icp([held_back(beat, 0) for beat in beats[:10]] + beats[10:])
-    assert mixed == pytest.approx(icp(beats), abs=0.1)
-    assert abs(smeared - icp(beats)) > 2 * abs(mixed - icp(beats))
+    whole = fit(beats)
+    mixed = fit([held_back(beat, 5) for beat in beats[:10]] + beats[10:])
+    smeared = fit([held_back(beat, 0) for beat in beats[:10]] + beats[10:])
+    assert mixed.icp_mmhg == pytest.approx(whole.icp_mmhg, abs=0.1)
+    # rlc takes a smeared pulse for a slower vessel, which shows in C more than in ICP.
+    name = "c" if method == "rlc" else "icp_mmhg"
+    right, near, far = (getattr(each, name) for each in (whole, mixed, smeared))
+    assert abs(far - right) > 2 * abs(near - right)
