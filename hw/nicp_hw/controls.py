@@ -4,14 +4,14 @@ from amaranth import Cat, Module
 
 from nicp.fabric.registers import ADC_CONFIG_REGISTERS, channel_register
 from nicp.fabric.samples import PULSED, SAMPLE_BITS, Channel
-from nicp_hw.address_map import AddressMap
-from nicp_hw.command_queue import CommandQueue
-from nicp_hw.delay_lines import DelayLines
-from nicp_hw.front_end import FrontEnd
-from nicp_hw.front_panel import FrontPanel
-from nicp_hw.ring import RecordRing
-from nicp_hw.serial_ports import SerialPorts
-from nicp_hw.sigma_delta import SigmaDelta
+from nicp_hw.adc.front_end import FrontEnd
+from nicp_hw.bus.address_map import AddressMap
+from nicp_hw.bus.ring import RecordRing
+from nicp_hw.datapath.delay_lines import DelayLines
+from nicp_hw.parts.command_queue import CommandQueue
+from nicp_hw.serial.serial_ports import SerialPorts
+from nicp_hw.standalone.front_panel import FrontPanel
+from nicp_hw.standalone.sigma_delta import SigmaDelta
 
 _HEARTBEAT_BIT = 6
 """Of the count of samples: the LED blinks about once a second while they flow."""
@@ -67,7 +67,7 @@ def control_serial_ports(m: Module, registers: AddressMap, ports: SerialPorts) -
 
 def control_front_panel(m: Module, registers: AddressMap, panel: FrontPanel) -> None:
     m.d.comb += [
-        panel.heartbeat.eq(registers.samples_done[_HEARTBEAT_BIT]),
+        panel.heartbeat.eq(registers.samples_done[_HEARTBEAT_BIT] & registers.input.any()),
         Cat(panel.lock, panel.alarm).eq(registers.leds),
         Cat(panel.lcd_awake, panel.lcd_lit).eq(registers.lcd_control),
         registers.pause_presses.eq(panel.pause.presses),

@@ -11,23 +11,23 @@ from nicp.fabric.records import BEATS, ONSETS, RINGS, SAMPLES, SERIAL, Ring
 from nicp.fabric.registers import CORE_ID, CORE_VERSION, DAC_DEPTH
 from nicp.fabric.serial import PORTS
 from nicp_hw import controls
-from nicp_hw.accumulator import Accumulator
-from nicp_hw.address_map import AddressMap
-from nicp_hw.axi_lite import AXI_LITE, AxiLiteSlave, forward_axi
-from nicp_hw.command_queue import CommandQueue
-from nicp_hw.delay_lines import DelayLines
-from nicp_hw.front_end import FrontEnd
-from nicp_hw.front_panel import PANEL_PINS, FrontPanel
-from nicp_hw.lowpass import LowPass
-from nicp_hw.onsets import Onsets
-from nicp_hw.ports import forward
-from nicp_hw.ring import RecordRing
-from nicp_hw.sample_tap import SampleTap
-from nicp_hw.serial_ports import LINES_IDLE, SerialPorts
-from nicp_hw.sigma_delta import DUTIES, SigmaDelta
-from nicp_hw.stopwatch import Stopwatch
-from nicp_hw.ticker import Ticker
-from nicp_hw.xadc import DRP
+from nicp_hw.adc.front_end import FrontEnd
+from nicp_hw.adc.xadc import DRP
+from nicp_hw.bus.address_map import AddressMap
+from nicp_hw.bus.axi_lite import AXI_LITE, AxiLiteSlave, forward_axi
+from nicp_hw.bus.ring import RecordRing
+from nicp_hw.datapath.accumulator import Accumulator
+from nicp_hw.datapath.delay_lines import DelayLines
+from nicp_hw.datapath.lowpass import LowPass
+from nicp_hw.datapath.onsets import Onsets
+from nicp_hw.datapath.sample_tap import SampleTap
+from nicp_hw.datapath.stopwatch import Stopwatch
+from nicp_hw.parts.command_queue import CommandQueue
+from nicp_hw.parts.ports import forward
+from nicp_hw.parts.ticker import Ticker
+from nicp_hw.serial.serial_ports import LINES_IDLE, SerialPorts
+from nicp_hw.standalone.front_panel import PANEL_PINS, FrontPanel
+from nicp_hw.standalone.sigma_delta import DUTIES, SigmaDelta
 
 LATENCY_CLOCKS = 680
 """The most clocks from a sample at the input switch to the last word of any record it completes."""

@@ -6,9 +6,9 @@ from amaranth.lib.wiring import In, connect
 
 from nicp.fabric.analog import xadc_configuration
 from nicp.fabric.parameters import Timing
-from nicp_hw.axi_lite import AXI_LITE
+from nicp_hw.bus.axi_lite import AXI_LITE
 from nicp_hw.core import DIGITAL_PINS, Core
-from nicp_hw.ports import forward
+from nicp_hw.parts.ports import forward
 from nicp_sim.xadc_model import PIN_LEVELS, XadcModel
 
 

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.analog import VAUX
 from nicp.fabric.samples import CHANNELS
-from nicp_hw.xadc import DRP
+from nicp_hw.adc.xadc import DRP
 
 PIN_LEVELS = data.ArrayLayout(16, CHANNELS)
 """The voltage at each input pin, in 1/65536 of full scale. The low four bits are not resolved."""

@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.hdl import Assert, Cover
 from amaranth.lib import wiring
 
-from nicp_hw.axi_lite import AXI_LITE, READ_LATENCY, AxiLiteSlave, forward_axi
+from nicp_hw.bus.axi_lite import AXI_LITE, READ_LATENCY, AxiLiteSlave, forward_axi
 
 ANSWER_CLOCKS = 4
 """A response is on offer at most this long after its request was taken."""

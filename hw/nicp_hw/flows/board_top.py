@@ -9,11 +9,11 @@ from amaranth.lib.wiring import In, Out, connect
 
 from nicp.fabric.parameters import BOARD_TIMING
 from nicp.fabric.registers import CORE_NAME
-from nicp_hw.axi_lite import AXI_LITE
+from nicp_hw.adc.xadc import Xadc
+from nicp_hw.bus.axi_lite import AXI_LITE
 from nicp_hw.core import DIGITAL_PINS, Core
 from nicp_hw.flows.platform import PynqPlatform, board_ports
-from nicp_hw.ports import forward
-from nicp_hw.xadc import Xadc
+from nicp_hw.parts.ports import forward
 
 _PORT = re.compile(r"^  (?:input|output) (?:\[\d+:0\] )?(\w+);$", re.M)
 _TOP_MODULE = re.compile(rf"^module {CORE_NAME}\(.*?^endmodule", re.M | re.S)

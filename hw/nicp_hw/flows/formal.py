@@ -10,11 +10,11 @@ from pathlib import Path
 from amaranth.back import rtlil
 
 from nicp.fabric.records import RINGS, Ring
-from nicp_hw.axi_lite import AxiLiteSlave
+from nicp_hw.bus.axi_lite import AxiLiteSlave
+from nicp_hw.bus.ring import RecordRing
 from nicp_hw.flows.axi_proof import AxiProof
 from nicp_hw.flows.ring_proof import RingProof
 from nicp_hw.flows.tools import exit_with, flow_parser, prepare_folder, run_tool
-from nicp_hw.ring import RecordRing
 
 _TRACE_CLOCKS = 16
 _SBY = (

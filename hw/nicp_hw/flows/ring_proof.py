@@ -6,8 +6,8 @@ from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In
 
-from nicp_hw.layouts import WORD
-from nicp_hw.ring import RecordRing
+from nicp_hw.bus.ring import RecordRing
+from nicp_hw.parts.layouts import WORD
 
 
 class RingProof(wiring.Component):

@@ -14,12 +14,12 @@ from nicp.fabric.model.onsets import OnsetModel
 from nicp.fabric.parameters import MAX_DELAY, THRESHOLD_SHIFTS
 from nicp.fabric.records import BEATS, ONSETS, SAMPLES, pack_samples
 from nicp.fabric.samples import Channel, Frames
-from nicp_hw.accumulator import Accumulator
-from nicp_hw.delay_lines import SETTING, DelayLines
-from nicp_hw.layouts import MARKED_FRAME
-from nicp_hw.lowpass import LowPass
-from nicp_hw.onsets import Onsets
-from nicp_hw.sample_tap import SampleTap
+from nicp_hw.datapath.accumulator import Accumulator
+from nicp_hw.datapath.delay_lines import SETTING, DelayLines
+from nicp_hw.datapath.lowpass import LowPass
+from nicp_hw.datapath.onsets import Onsets
+from nicp_hw.datapath.sample_tap import SampleTap
+from nicp_hw.parts.layouts import MARKED_FRAME
 from nicp_sim.benches.payloads import aligned_bits, assert_records, bits, frame_bits, rows
 from nicp_sim.benches.rack import Ports, start
 from nicp_sim.benches.stimulus import KINDS, stimulus

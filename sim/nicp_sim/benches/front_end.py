@@ -15,10 +15,10 @@ from nicp.fabric.model.decimator import ADC_MAX, decimate, scale
 from nicp.fabric.parameters import BOARD_TIMING, GAIN_BITS, LEVEL_BITS, SIMULATION_TIMING
 from nicp.fabric.registers import ADC_CONFIG_REGISTERS
 from nicp.fabric.samples import CHANNELS, SAMPLE_MIN, Frames
-from nicp_hw.decimator import Decimator
-from nicp_hw.layouts import LEVELS, SCAN
-from nicp_hw.scaler import Scaler
-from nicp_hw.xadc import XadcReader
+from nicp_hw.adc.decimator import Decimator
+from nicp_hw.adc.scaler import Scaler
+from nicp_hw.adc.xadc import XadcReader
+from nicp_hw.parts.layouts import LEVELS, SCAN
 from nicp_sim.benches.datapath import each_kind
 from nicp_sim.benches.payloads import bits, frame_bits
 from nicp_sim.benches.rack import CLOCK_NS, start

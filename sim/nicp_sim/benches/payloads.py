@@ -11,7 +11,7 @@ from amaranth.lib import data
 from nicp.fabric.model.delay import Aligned
 from nicp.fabric.records import Records, Ring
 from nicp.fabric.samples import Frames
-from nicp_hw.layouts import ALIGNED, FRAME
+from nicp_hw.parts.layouts import ALIGNED, FRAME
 
 
 def bits(layout: Any, value: Any) -> int:

@@ -9,12 +9,12 @@ from amaranth.lib.wiring import Component
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import ClockCycles, RisingEdge
 
-from nicp_hw.button import Button
-from nicp_hw.command_queue import CommandQueue
-from nicp_hw.ring import RecordRing
-from nicp_hw.sigma_delta import DUTIES, SigmaDelta
-from nicp_hw.spi import TRANSFER, SpiMaster
-from nicp_hw.watchdog import Watchdog
+from nicp_hw.bus.ring import RecordRing
+from nicp_hw.parts.command_queue import CommandQueue
+from nicp_hw.standalone.button import Button
+from nicp_hw.standalone.sigma_delta import DUTIES, SigmaDelta
+from nicp_hw.standalone.spi import TRANSFER, SpiMaster
+from nicp_hw.standalone.watchdog import Watchdog
 from nicp_sim.benches.payloads import bits
 from nicp_sim.benches.rack import CLOCK_NS, Ports, start
 from nicp_sim.benches.streams import collect, pulse, send

@@ -15,9 +15,9 @@ from nicp.fabric.model.serial_frames import assemble
 from nicp.fabric.parameters import BOARD_TIMING
 from nicp.fabric.records import SERIAL
 from nicp.fabric.serial import PAUSE_BITS, PORTS, Readings
-from nicp_hw.layouts import WORD
-from nicp_hw.serial_frames import FrameAssembler
-from nicp_hw.serial_ports import SerialPorts
+from nicp_hw.parts.layouts import WORD
+from nicp_hw.serial.serial_frames import FrameAssembler
+from nicp_hw.serial.serial_ports import SerialPorts
 from nicp_sim.benches.rack import Ports, start
 from nicp_sim.benches.streams import collect, pulse
 

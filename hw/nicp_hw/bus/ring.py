@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nicp_hw.layouts import WORD
+from nicp_hw.parts.layouts import WORD
 
 
 class RecordRing(wiring.Component):

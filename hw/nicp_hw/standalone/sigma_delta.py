@@ -4,7 +4,7 @@ from amaranth import Cat, Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nicp_hw.ticker import Ticker
+from nicp_hw.parts.ticker import Ticker
 
 DUTIES = data.ArrayLayout(16, 3)
 """ABP, CBFV and ICP: the share of the time that each pin is high, in 1/65536."""

@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric import parameters as p
 from nicp.fabric.samples import SAMPLE_BITS
-from nicp_hw.history import History
-from nicp_hw.layouts import DETECTION, SAMPLE
+from nicp_hw.parts.history import History
+from nicp_hw.parts.layouts import DETECTION, SAMPLE
 
 RISE_BITS = SAMPLE_BITS + (p.SLOPE_WINDOW - 1).bit_length()
 CANDIDATE = data.StructLayout({"rise": RISE_BITS, "age": DETECTION["age"].shape})

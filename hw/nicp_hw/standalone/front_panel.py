@@ -6,10 +6,10 @@ from amaranth.lib.wiring import In, Out, connect
 
 from nicp.fabric.parameters import Timing
 from nicp.fabric.registers import LCD_DEPTH
-from nicp_hw.button import Button
-from nicp_hw.command_queue import CommandQueue
-from nicp_hw.spi import TRANSFER, SpiMaster
-from nicp_hw.watchdog import Watchdog
+from nicp_hw.parts.command_queue import CommandQueue
+from nicp_hw.standalone.button import Button
+from nicp_hw.standalone.spi import TRANSFER, SpiMaster
+from nicp_hw.standalone.watchdog import Watchdog
 
 PANEL_PINS = {
     "buttons": In(2),

@@ -7,10 +7,10 @@ from amaranth.lib.wiring import In, Out, connect
 from nicp.fabric.parameters import Timing
 from nicp.fabric.records import SERIAL
 from nicp.fabric.serial import PORTS, VALUE_BITS
-from nicp_hw.layouts import WORD, record_layout
-from nicp_hw.serial_frames import FrameAssembler
-from nicp_hw.serializer import Serializer
-from nicp_hw.uart import UartReceiver
+from nicp_hw.parts.layouts import WORD, record_layout
+from nicp_hw.parts.serializer import Serializer
+from nicp_hw.serial.serial_frames import FrameAssembler
+from nicp_hw.serial.uart import UartReceiver
 
 LINES_IDLE = (1 << len(PORTS)) - 1
 

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from nicp.fabric.parameters import FLAT_SLOPE, MAX_BEAT, STEEP_FALL
 from nicp.fabric.records import BEAT_HEAD
 from nicp.fabric.samples import PULSED, SAMPLE_BITS, SIDES, Channel
-from nicp_hw.layouts import ALIGNED, record_layout
+from nicp_hw.parts.layouts import ALIGNED, record_layout
 
 HEAD = record_layout(BEAT_HEAD)
 

@@ -5,8 +5,8 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out, connect
 
 from nicp.fabric.records import SAMPLES
-from nicp_hw.layouts import FRAME, WORD, record_layout
-from nicp_hw.serializer import Serializer
+from nicp_hw.parts.layouts import FRAME, WORD, record_layout
+from nicp_hw.parts.serializer import Serializer
 
 
 class SampleTap(wiring.Component):

@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from nicp.fabric.model.decimator import ADC_MAX, cic_bits
 from nicp.fabric.parameters import CIC_ORDER, LEVEL_BITS
 from nicp.fabric.samples import CHANNELS
-from nicp_hw.layouts import LEVELS, SCAN
+from nicp_hw.parts.layouts import LEVELS, SCAN
 
 
 class Decimator(wiring.Component):

@@ -8,7 +8,7 @@ from nicp.fabric.analog import VAUX, xadc_configuration
 from nicp.fabric.parameters import ADC_BITS, Timing
 from nicp.fabric.registers import ADC_CONFIG_REGISTERS
 from nicp.fabric.samples import CHANNELS
-from nicp_hw.layouts import SCAN
+from nicp_hw.parts.layouts import SCAN
 
 DRP = wiring.Signature({"den": Out(1), "daddr": Out(7), "do": In(16), "drdy": In(1), "eos": In(1)})
 """The reader's side. It never writes: the bitstream holds the configuration."""

@@ -7,10 +7,10 @@ from amaranth.lib.wiring import In, Out, connect
 from nicp.fabric.parameters import THRESHOLD_SHIFTS
 from nicp.fabric.records import ONSETS
 from nicp.fabric.samples import PULSED, Channel
-from nicp_hw.layouts import FRAME, MARKED_FRAME, WORD, record_layout
-from nicp_hw.onset_rules import OnsetRules
-from nicp_hw.serializer import Serializer
-from nicp_hw.slope_sum import SlopeSum
+from nicp_hw.datapath.onset_rules import OnsetRules
+from nicp_hw.datapath.slope_sum import SlopeSum
+from nicp_hw.parts.layouts import FRAME, MARKED_FRAME, WORD, record_layout
+from nicp_hw.parts.serializer import Serializer
 
 
 class Onsets(wiring.Component):

@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.parameters import LAGS, PRODUCT_BITS, PRODUCT_SHIFT
 from nicp.fabric.samples import SAMPLE_BITS, SIDES
-from nicp_hw.history import History
-from nicp_hw.layouts import COUNTS, WORD
+from nicp_hw.parts.history import History
+from nicp_hw.parts.layouts import COUNTS, WORD
 
 FACTORS = data.StructLayout(
     {"abp_ahead": COUNTS, "flows": data.ArrayLayout(COUNTS, len(SIDES)), "snapshot": 1}

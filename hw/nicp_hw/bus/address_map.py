@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.records import RING_WINDOW_BYTES, Ring
 from nicp.fabric.registers import REGISTER_WINDOW_BYTES, REGISTERS, Access
-from nicp_hw.axi_lite import BUS
+from nicp_hw.bus.axi_lite import BUS
 
 _REGISTER_BITS = (REGISTER_WINDOW_BYTES // 4 - 1).bit_length()
 _WINDOW_BITS = (RING_WINDOW_BYTES // 4 - 1).bit_length()

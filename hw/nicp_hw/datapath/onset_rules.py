@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric import parameters as p
 from nicp.fabric.model.onsets import INTERVAL_MAX, SINCE_MAX, UNEVEN_MAX
-from nicp_hw.layouts import DETECTION
-from nicp_hw.slope_sum import CANDIDATE, RISE_BITS
+from nicp_hw.datapath.slope_sum import CANDIDATE, RISE_BITS
+from nicp_hw.parts.layouts import DETECTION
 
 
 class OnsetRules(wiring.Component):

@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.parameters import BASE_DELAY, LAGS_AHEAD, MAX_DELAY
 from nicp.fabric.samples import SIDES, Channel
-from nicp_hw.history import History
-from nicp_hw.layouts import ABSENT_FRAME, ALIGNED, COUNTS, DELAYS, FRAME, MARKED_FRAME
+from nicp_hw.parts.history import History
+from nicp_hw.parts.layouts import ABSENT_FRAME, ALIGNED, COUNTS, DELAYS, FRAME, MARKED_FRAME
 
 SETTING = data.StructLayout({"delays": DELAYS, "at_sample": 32})
 _ABP, _ICP = int(Channel.ABP), int(Channel.ICP)

@@ -6,8 +6,8 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.parameters import LOWPASS_SHIFT, LOWPASS_TAPS
 from nicp.fabric.samples import CHANNELS, SAMPLE_BITS
-from nicp_hw.history import History
-from nicp_hw.layouts import ABSENT_FRAME, FRAME, SAMPLE, store_saturated
+from nicp_hw.parts.history import History
+from nicp_hw.parts.layouts import ABSENT_FRAME, FRAME, SAMPLE, store_saturated
 
 _PIPELINE = 3
 """Clocks from asking for a sample to having its product: read, select, multiply."""

@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.registers import ADDRESS_BITS
-from nicp_hw.ports import forward
+from nicp_hw.parts.ports import forward
 
 AXI_LITE = {
     f"s_axi_{name}": member

@@ -5,7 +5,7 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.serial import DIGITS, SEPARATORS, VALUE_BITS, Port
-from nicp_hw.uart import BYTE
+from nicp_hw.serial.uart import BYTE
 
 
 class FrameAssembler(wiring.Component):

@@ -6,11 +6,11 @@ from amaranth.lib.wiring import In, Out, connect, flipped
 
 from nicp.fabric.parameters import Timing
 from nicp.fabric.registers import INJECT_DEPTH, Input
-from nicp_hw.command_queue import CommandQueue
-from nicp_hw.decimator import Decimator
-from nicp_hw.layouts import FRAME
-from nicp_hw.scaler import Scaler
-from nicp_hw.xadc import DRP, XadcReader
+from nicp_hw.adc.decimator import Decimator
+from nicp_hw.adc.scaler import Scaler
+from nicp_hw.adc.xadc import DRP, XadcReader
+from nicp_hw.parts.command_queue import CommandQueue
+from nicp_hw.parts.layouts import FRAME
 
 
 class FrontEnd(wiring.Component):

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.parameters import GAIN_BITS, GAIN_SHIFT, LEVEL_BITS, OFFSET_BITS
 from nicp.fabric.samples import CHANNELS
-from nicp_hw.layouts import FRAME, LEVEL, LEVELS, store_saturated
+from nicp_hw.parts.layouts import FRAME, LEVEL, LEVELS, store_saturated
 
 
 class Scaler(wiring.Component):

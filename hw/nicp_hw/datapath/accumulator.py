@@ -6,17 +6,17 @@ from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.parameters import MAX_BEAT
 from nicp.fabric.samples import SIDES
-from nicp_hw.beat_shape import HEAD, BeatShape
-from nicp_hw.lag_products import LagProducts
-from nicp_hw.layouts import ALIGNED, WORD
-from nicp_hw.serializer import Serializer
+from nicp_hw.datapath.beat_shape import HEAD, BeatShape
+from nicp_hw.datapath.lag_products import LagProducts
+from nicp_hw.parts.layouts import ALIGNED, WORD
+from nicp_hw.parts.serializer import Serializer
 
 
 class Accumulator(wiring.Component):
     """At an onset, or after `MAX_BEAT` samples without one, sends a record of all before it.
 
     The sample then counts toward the next beat. It is taken, and `samples_done` counts it, once
-    the record is out and the totals are up to date. 133 clocks, or 510 with a record.
+    the record is out and the totals are up to date. Most of its time goes to `LagProducts`.
     """
 
     i: In(stream.Signature(ALIGNED))

@@ -4,7 +4,7 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from nicp_hw.ticker import Ticker
+from nicp_hw.parts.ticker import Ticker
 
 TRANSFER = data.StructLayout({"bytes": 24, "three_bytes": 1, "is_data": 1, "repeats": 6})
 """One byte, or the three of a pixel. `repeats` lets software fill an area with few writes."""

@@ -1,0 +1,1 @@
+"""Payload layouts and small blocks that the others share."""

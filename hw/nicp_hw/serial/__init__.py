@@ -1,0 +1,1 @@
+"""From the serial pins to records of their frames."""

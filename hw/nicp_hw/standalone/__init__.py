@@ -1,0 +1,1 @@
+"""The front panel and the signal generator."""
