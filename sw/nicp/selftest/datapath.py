@@ -25,11 +25,10 @@ _REMEDY = "build the bitstream again from this version of nicp, and read its tim
 
 def known_record() -> Frames:
     """Enough quick beats to go round each ring, then noise beyond full scale, with holes in it."""
-    beats = patient_samples(seconds=160)[::3]
-    random = np.random.default_rng(0)
-    noise = random.uniform(-600, 600, (_PIECE, CHANNELS))
-    noise[random.random(noise.shape) < 0.01] = np.nan
-    return Frames.from_physical(np.concatenate([beats[:_PIECE], noise, beats[_PIECE:]]))
+    beats = Frames.from_physical(patient_samples(seconds=160)[::3])
+    random, shape = np.random.default_rng(0), (_PIECE, CHANNELS)
+    noise = Frames.saturating(random.integers(-38_000, 38_000, shape), random.random(shape) < 0.01)
+    return beats[:_PIECE].followed_by(noise).followed_by(beats[_PIECE:])
 
 
 def check_record(engine: Engine) -> str:
