@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from nicp_hw import axi_lite, ring
+from nicp_hw.bus import axi_lite, ring
 from nicp_hw.flows.formal import axi_jobs, small_ring_jobs
 
 
