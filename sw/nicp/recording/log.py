@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 from nicp.fabric.samples import Channel
 from nicp.limits import Limit
 from nicp.quantities import all_limits, quantities
-from nicp.recording.entries import AlarmChange, Entry, Event
+from nicp.recording.entries import AlarmChange, Entry, Event, SettingsChange
 from nicp.recording.reader import Recording
 from nicp.settings import Settings
 
@@ -39,6 +39,8 @@ class Narrator:
             return LogLine(entry.time_s, "alarm", f"{prefix}{entry.text}")
         before, self._settings = self._settings, entry.settings
         changes = "; ".join(_differences(before, entry.settings))
+        if _voids_anchor(before, entry):
+            changes += "; the anchor no longer applies"
         return LogLine(entry.time_s, "settings", f"Settings: {changes}")
 
 
@@ -58,6 +60,12 @@ def describe_limit(limit: Limit, settings: Settings) -> str:
         f"{quantity.label if quantity else limit.value} {bounds or 'never'} "
         f"for {limit.delay_s:g} s, {limit.priority} priority"
     )
+
+
+def _voids_anchor(before: Settings, change: SettingsChange) -> bool:
+    after, anchor = change.settings, before.anchor
+    kept = anchor is not None and anchor == after.anchor and anchor.time_s <= change.time_s
+    return kept and (before.method, before.pulse) != (after.method, after.pulse)
 
 
 def _differences(before: Settings, after: Settings) -> Iterator[str]:

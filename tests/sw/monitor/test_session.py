@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from monitoring import FS, QUICK, Bedside, Collector, signals
-from nicp import NicpError, Status
+from nicp import Anchor, NicpError, Status
 from nicp.analysis.instrument import Instrument
 from nicp.engines import open_engine
 from nicp.limits import Limit
@@ -14,6 +14,7 @@ from nicp.monitor import outputs
 from nicp.monitor.acquisition import play
 from nicp.monitor.page.trends import Trends
 from nicp.patients import open_patient
+from nicp.recording.entries import SettingsChange
 from nicp.recording.log import Narrator
 
 
@@ -50,6 +51,16 @@ def test_commands_are_logged_with_their_time():
             "new limit: Heart rate above 120 for 10 s, low priority",
         ),
     ]
+
+
+@pytest.mark.parametrize(
+    ("time_s", "edit", "dropped"),
+    [(60, {"method": "pi"}, True), (30, {"method": "pi"}, False), (60, {"window": 20}, False)],
+)
+def test_the_log_says_when_a_change_drops_the_anchor(time_s, edit, dropped):
+    before = replace(QUICK, anchor=Anchor(time_s=40, icp_mmhg=20))
+    line = Narrator(before).line(SettingsChange(0, time_s, replace(before, **edit)))
+    assert ("anchor no longer applies" in line.text) == dropped
 
 
 def test_a_refused_command_changes_nothing():
