@@ -81,7 +81,7 @@ class Export:
             if start_s < end_s:
                 bundle.events += [(start_s, notes.ARTEFACT_BEGINS), (end_s, notes.ARTEFACT_ENDS)]
         bundle.events += [
-            (time_s - origin_s, text)
+            (time_s - origin_s, notes.quoted(text))
             for time_s, text in source.events
             if 0 <= time_s - origin_s <= length_s and text.strip()
         ]

@@ -31,7 +31,7 @@ def _marks(bundle: Bundle) -> dict[str, dict[int, str]]:
         texts[bundle.frame_at(time_s)].append(text)
     columns = {
         notes.ONSET: {bundle.frame_at(time_s): "1" for time_s in bundle.onsets_s},
-        "event": {row: _text_cell(notes.EVENT_JOINER.join(each)) for row, each in texts.items()},
+        "event": {row: _text_cell(notes.join_events(each)) for row, each in texts.items()},
     }
     return {name: cells for name, cells in columns.items() if cells}
 

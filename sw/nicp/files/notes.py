@@ -25,10 +25,9 @@ STATUS = "nicp: status "
 ANCHORED = "nicp: estimates anchored"
 NOT_ANCHORED = "nicp: estimates not anchored"
 ONSET = "onset"
-EVENT_JOINER = " | "
-"""Between events that share a cell of a table."""
 EXPORTED = "Exported by nicp, layout 1"
 
+_QUOTED = "nicp: event "
 _AT_THE_START_S = 0.01
 _CM_PER_UNIT = {"": 1.0, "cm": 1.0, "mm": 0.1, "m": 100.0, "in": 2.54}
 _HEADER_VALUE = re.compile(
@@ -63,12 +62,16 @@ def with_heights(contents: Contents, header_lines: Iterable[str]) -> Contents:
 
 def with_notes_applied(contents: Contents) -> Contents:
     """Turn the notes of an export back into what they stand for."""
+    if contents.recorded:
+        return contents
     events: list[Event] = []
     excluded_s, remarks = list(contents.excluded_s), list(contents.remarks)
     height_cm, started, begun_s = contents.height_cm, contents.started, None
     for time_s, text in sorted(contents.events, key=lambda event: event[0]):
         with suppress(ValueError):
-            if text == ARTEFACT_BEGINS:
+            if text.startswith(_QUOTED):
+                events.append((time_s, text.removeprefix(_QUOTED)))
+            elif text == ARTEFACT_BEGINS:
                 begun_s = time_s
             elif text == ARTEFACT_ENDS and begun_s is not None:
                 excluded_s.append((begun_s, time_s))
@@ -97,6 +100,20 @@ def with_notes_applied(contents: Contents) -> Contents:
         started=started,
         remarks=remarks,
     )
+
+
+def quoted(text: str) -> str:
+    """A user's event, in a form that cannot be taken for a note."""
+    return _QUOTED + text if one_line(text).startswith("nicp:") else text
+
+
+def join_events(texts: Iterable[str]) -> str:
+    """For events that share a cell of a table."""
+    return " | ".join(text.replace("|", r"\|") for text in texts)
+
+
+def split_events(cell: str) -> list[str]:
+    return [text.replace(r"\|", "|") for text in cell.split(" | ")]
 
 
 def one_line(text: str) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+from functools import partial
 
 import numpy as np
 import pyedflib
@@ -9,7 +10,9 @@ import pytest
 import wfdb
 
 from file_samples import read
+from monitoring import Bedside, signals
 from nicp.cli import main
+from nicp.monitor.session import Session
 from nicp.patients import open_patient
 
 SECONDS = 30
@@ -89,6 +92,17 @@ def test_an_exported_recording_gives_the_estimates_of_the_recording(cli, recordi
     )
     assert first == again
     assert any(first)
+
+
+@pytest.mark.parametrize("extension", ["csv", "edf", "hea"])
+def test_typed_events_stay_as_typed(cli, tmp_path, extension):
+    path, out = tmp_path / "typed.nicp", tmp_path / f"x.{extension}"
+    typed = ["left | right", r"a \| b", "nicp: height_cm 30", "nicp: event x"]
+    actions = {at: partial(Session.mark, text=text) for at, text in enumerate(typed, 1)}
+    Bedside(path=path).play(signals(7), actions)
+    assert cli("export", path, "--out", out)[0] == 0
+    for each in (path, out):
+        assert [text for _, text in read(each)[0].events] == typed
 
 
 def test_only_a_whole_recording_is_replayed(recording):

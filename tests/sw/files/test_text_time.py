@@ -135,3 +135,10 @@ def test_a_gap_past_the_limit_is_refused_on_opening_and_either_side_can_be_read(
         read(path)
     assert_both(read(path, end_s=8)[1], 8)
     assert_both(read(path, start_s=2e5 + 12)[1], 8, origin_s=12)
+
+
+def test_a_few_stamps_in_whole_minutes_need_the_rate(tmp_path):
+    path = saved(tmp_path, table(np.arange(10_000) / 100, stamp=moment("%d/%m/%Y %H:%M")))
+    with pytest.raises(NicpError, match=r"only every 60 s.*--fs"):
+        read(path)
+    assert_both(read(path, rate_hz=100)[1], 100)

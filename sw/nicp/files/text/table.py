@@ -161,7 +161,7 @@ class Table:
             if EVENT_NAME.fullmatch(name):
                 for at, (cell, before) in enumerate(zip(cells, ["", *cells], strict=False)):
                     if cell != before and not is_missing(cell) and not _is_zero(cell):
-                        texts = cell.strip().removeprefix("'").split(notes.EVENT_JOINER)
+                        texts = notes.split_events(cell.strip().removeprefix("'"))
                         yield from ((at, text) for text in texts)
 
     def _track(self, n: int, spans: list[Span]) -> Track:

@@ -26,6 +26,8 @@ _GUESSED_UNITS = ("s", "d", "ms", "us", "ns")
 _LIKELY_RATE_HZ = 1100
 """Minutes at 20 Hz, the lowest rate, look like seconds at 1200 Hz."""
 _SAME_RATE = 0.01
+_FEWEST_TICKS = 10
+"""Stamps that repeat give the rate to about 1 % once they have advanced this often."""
 _EXCEL_DAYS = (20_000, 80_000)
 _UNIX_S = (5e8, 4e9)
 _MAX_STAMP = 1e30
@@ -145,6 +147,12 @@ class TimeColumn:
                 remarks.append(f"its time column says {found_hz:.6g} Hz, but --fs is used")
             return given_hz, 1 / (given_hz * main.period)
         assert unit_s
+        coarse = main.step > 2 * main.period
+        if coarse and not stated_hz and main.count * main.period < _FEWEST_TICKS * main.step:
+            raise NicpError(
+                f"its time stamps advance only every {main.step * unit_s:.3g} s, too seldom to "
+                "show the sample rate: give it with --fs"
+            )
         if (
             stated_hz
             and not _same(found_hz, stated_hz)
