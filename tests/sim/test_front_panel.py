@@ -57,8 +57,10 @@ def test_the_panel_shows_what_was_drawn_until_the_software_stops_and_again_after
     first = rig.show(ticks[:-2])
     assert np.array_equal(first.picture, rig.drawn(ticks[-3]))
 
-    second = rig.show(ticks[-2:-1])
-    assert np.array_equal(second.picture, rig.drawn(ticks[-2]))
+    # The numbers stand still, so that only a second of the sweeps has to be drawn.
+    swept = replace(ticks[-2], estimate=ticks[-3].estimate, values=ticks[-3].values)
+    second = rig.show([swept])
+    assert np.array_equal(second.picture, rig.drawn(swept))
     changed = (first.picture != second.picture).any(axis=2).sum()
     assert 0 < changed <= second.pixels_written - first.pixels_written < 0.05 * 320 * 240
 

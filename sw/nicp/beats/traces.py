@@ -44,7 +44,10 @@ class TraceHistory:
         return beat if same else replace(beat, abp=abp, flows=tuple(flows))
 
     def _raw(self, beat: Beat, channel: int, lag: int) -> Floats:
-        return self._ring[np.arange(beat.start - lag, beat.end - lag) % _KEPT, channel]
+        first = (beat.start - lag) % _KEPT
+        if first + beat.samples <= _KEPT:
+            return self._ring[first : first + beat.samples, channel]
+        return np.roll(self._ring[:, channel], -first)[: beat.samples]
 
     def attach(self, beat: Beat) -> Beat:
         """A beat that has just closed, with its waveforms as the accumulator saw them."""

@@ -60,7 +60,7 @@ def lines(results: Results) -> Iterator[str]:
 
 
 def plot(results: Results, path: Path) -> None:
-    figure = new_figure(9, 3.6)
+    figure = new_figure(10, 3.6)
     latency, cpu = figure.subplots(1, 2, sharey=True, gridspec_kw={"width_ratios": [3, 2]})
     conditions = list(dict.fromkeys(timed.condition for timed in results.timings))
     for timed in results.timings:
@@ -75,9 +75,10 @@ def plot(results: Results, path: Path) -> None:
     latency.set_yticks(range(len(conditions)), [str(each) for each in conditions])
     latency.invert_yaxis()
     latency.set(xscale="log", xlabel="Beat to estimate, ms: median, 99th percentile, worst")
-    cpu.set(xscale="log", xlabel="Processor time, ms per second of signal")
+    cpu.set(xscale="log", xlabel="Processor, ms per second of signal")
     for axes in (latency, cpu):
+        axes.set_xlim(left=min(axes.get_xlim()[0], 1))
         axes.grid(axis="x", alpha=0.3)
         axes.xaxis.set_major_formatter("{x:g}")
-    latency.legend(frameon=False, ncol=3, loc="lower left", bbox_to_anchor=(0, 1), fontsize=9)
+    latency.legend(frameon=False, loc="upper right", fontsize=8)
     figure.savefig(path, dpi=110)
