@@ -80,5 +80,5 @@ def plot(results: Results, path: Path) -> None:
         axes.set_xlim(left=min(axes.get_xlim()[0], 1))
         axes.grid(axis="x", alpha=0.3)
         axes.xaxis.set_major_formatter("{x:g}")
-    latency.legend(frameon=False, loc="upper right", fontsize=8)
+    latency.legend(framealpha=1, loc="upper right", fontsize=8)
     figure.savefig(path, dpi=110)
