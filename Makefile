@@ -25,7 +25,7 @@ test: setup
 	$(PYTEST) -n auto --dist worksteal -m 'not browser'
 
 test-browser: setup
-	command -v chromium >/dev/null || $(BIN)/playwright install --with-deps --only-shell chromium
+	command -v chromium >/dev/null || $(BIN)/playwright install --only-shell chromium
 	$(PYTEST) -m browser
 
 lint: setup
