@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from threading import Event
 
 from nicp import Settings
@@ -10,18 +11,14 @@ from nicp.analysis.pipeline import Update
 from nicp.engines import Engine, open_engine
 from nicp.fabric.samples import SAMPLE_RATE_HZ
 from nicp.monitor.acquisition import play
-from nicp.patients import open_patient
+from nicp.patients import normal_samples, open_patient
 from nicp.source import Source
 
 
 def prepared(duration_s: int) -> Source:
     """A patient generated beforehand, so that only the analysis is timed."""
-    endless = open_patient("normal")
-    blocks, count = [], 0
-    while count < duration_s * SAMPLE_RATE_HZ:
-        blocks.append(next(endless.blocks))
-        count += len(blocks[-1])
-    return Source(name=endless.name, channels=endless.channels, blocks=iter(blocks))
+    samples = normal_samples(duration_s * SAMPLE_RATE_HZ)
+    return replace(open_patient("normal"), blocks=iter([samples]))
 
 
 def injected(source: Source, engine: Engine) -> Iterator[Update]:

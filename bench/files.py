@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Channel
-from nicp.patients import open_patient
+from nicp.patients import normal_samples
 
 DAY_S = 24 * 3600
 _LOOP_S = 540
@@ -17,11 +17,8 @@ _LOOP_S = 540
 
 def write_table(path: Path, duration_s: int) -> None:
     """Nine minutes of a virtual patient, over and over."""
-    blocks, rows = open_patient("normal").blocks, list[str]()
-    while len(rows) < _LOOP_S * SAMPLE_RATE_HZ:
-        block = next(blocks)[:, [Channel.ABP, Channel.CBFV, Channel.ICP]]
-        rows += [f"%.3f,{abp:.2f},{cbfv:.2f},{icp:.2f}\n" for abp, cbfv, icp in block]
-    loop = "".join(rows[: _LOOP_S * SAMPLE_RATE_HZ])
+    rows = normal_samples(_LOOP_S * SAMPLE_RATE_HZ)[:, [Channel.ABP, Channel.CBFV, Channel.ICP]]
+    loop = "".join(f"%.3f,{abp:.2f},{cbfv:.2f},{icp:.2f}\n" for abp, cbfv, icp in rows)
     with path.open("w") as out:
         out.write("time[s],abp[mmHg],cbfv[cm/s],icp[mmHg]\n")
         for start_s in range(0, duration_s, _LOOP_S):

@@ -14,7 +14,7 @@ from nicp_hw import controls
 from nicp_hw.adc.front_end import FrontEnd
 from nicp_hw.adc.xadc import DRP
 from nicp_hw.bus.address_map import AddressMap
-from nicp_hw.bus.axi_lite import AXI_LITE, AxiLiteSlave, forward_axi
+from nicp_hw.bus.axi_lite import AXI_LITE, AxiLiteSlave
 from nicp_hw.bus.ring import RecordRing
 from nicp_hw.datapath.accumulator import Accumulator
 from nicp_hw.datapath.delay_lines import DelayLines
@@ -69,7 +69,7 @@ class Core(wiring.Component):
         m.submodules.slave = slave = AxiLiteSlave()
         m.submodules.registers = registers = AddressMap(self._rings)
         connect(m, slave.bus, registers.bus)
-        forward_axi(m, self, slave)
+        forward(m, self, slave, AXI_LITE)
         m.d.comb += [
             registers.id.eq(CORE_ID),
             registers.version.eq(CORE_VERSION),

@@ -5,7 +5,6 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from nicp.fabric.registers import ADDRESS_BITS
-from nicp_hw.parts.ports import forward
 
 AXI_LITE = {
     f"s_axi_{name}": member
@@ -45,11 +44,6 @@ BUS = wiring.Signature(
     }
 )
 """Inside the core: `write` lasts one clock, and `read_data` follows `read_word` by two."""
-
-
-def forward_axi(m: Module, outer: wiring.Component, inner: wiring.Component) -> None:
-    """Bring the AXI ports of `inner` out to those of `outer`."""
-    forward(m, outer, inner, AXI_LITE)
 
 
 class AxiLiteSlave(wiring.Component):

@@ -4,7 +4,8 @@ from amaranth import Cat, Module, Signal, Value
 from amaranth.hdl import Assert, Cover
 from amaranth.lib import wiring
 
-from nicp_hw.bus.axi_lite import AXI_LITE, READ_LATENCY, AxiLiteSlave, forward_axi
+from nicp_hw.bus.axi_lite import AXI_LITE, READ_LATENCY, AxiLiteSlave
+from nicp_hw.parts.ports import forward
 
 ANSWER_CLOCKS = 4
 """A response is on offer at most this long after its request was taken."""
@@ -21,7 +22,7 @@ class AxiProof(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.slave = self._slave
-        forward_axi(m, self, self._slave)
+        forward(m, self, self._slave, AXI_LITE)
         self._check_writes(m)
         self._check_reads(m)
         m.d.comb += Cover(self._taken("b") & self._taken("r"))

@@ -68,9 +68,7 @@ class Instrument:
     def finish(self) -> Iterator[Update]:
         """After the last `feed`, push out the beats that are still in the delay lines."""
         self.pipeline.last_sample, self._readings = self.pipeline.count, None
-        for update in self.feed(Frames.absent(PIPELINE_DELAY + MAX_LAG + MAX_BEAT).physical()):
-            update.frames = update.frames[:0]
-            yield update
+        yield from self.feed(Frames.absent(PIPELINE_DELAY + MAX_LAG + MAX_BEAT).physical())
 
     def _next_readings(self, samples: int) -> Readings:
         first, self._samples_sent = self._samples_sent, self._samples_sent + samples
@@ -99,11 +97,8 @@ def updates_of(instrument: Instrument, source: Source) -> Iterator[Update]:
     """Put a whole source through an instrument that the caller has set up."""
     if source.replay:
         # After a stall the samples alone would not do: the fabric saw some that the ARM did not.
-        last = instrument.pipeline.last_sample = source.replay.last_sample
-        for update in map(instrument.pipeline.process, source.replay.batches):
-            if last is not None and update.first_sample >= last:
-                update.frames = update.frames[:0]
-            yield update
+        instrument.pipeline.last_sample = source.replay.last_sample
+        yield from map(instrument.pipeline.process, source.replay.batches)
         return
     for block in source.blocks:
         yield from instrument.feed(block)

@@ -34,8 +34,6 @@ class Update:
     first_sample: int
     frames: Frames
     """The samples from `first_sample` on, unfiltered. Lost ones are missing."""
-    dropped: dict[str, int]
-    """Records lost since the start, by where they were lost."""
     batch: Batch
     """The records themselves, for a recording."""
     beats: list[BeatRow] = field(default_factory=list)
@@ -43,6 +41,11 @@ class Update:
     """First sample, end and reason of each stretch that neither Doppler side can use."""
     estimates: list[Estimate] = field(default_factory=list)
     delay_changes: list[DelayChange] = field(default_factory=list)
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """Records lost since the start, by where they were lost."""
+        return self.batch.dropped
 
 
 class Pipeline:
@@ -80,7 +83,7 @@ class Pipeline:
 
     def process(self, batch: Batch) -> Update:
         self._serial_reference.add(batch.readings)
-        update = Update(self.count, self._frames(batch), batch.dropped, batch)
+        update = Update(self.count, self._frames(batch), batch)
         signals = update.frames.physical()[:, : len(PULSED)]
         onsets = deque(zip(*_indexed(batch.onsets, self.count), strict=True))
         beats = deque(zip(*_indexed(batch.beats, self.count), strict=True))
@@ -97,6 +100,8 @@ class Pipeline:
                 self._add_beat(*beats.popleft(), update)
             if self.count % BLOCK == 0 and (change := self._aligner.add_block(self._block)):
                 update.delay_changes.append(change)
+        if self.last_sample is not None and update.first_sample >= self.last_sample:
+            update.frames = update.frames[:0]
         return update
 
     def _frames(self, batch: Batch) -> Frames:

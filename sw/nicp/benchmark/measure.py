@@ -9,18 +9,14 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from nicp.benchmark.ways import PIECE, FabricAndArm, IncrementalSoftware, Way, WholeWindow
-from nicp.engines import open_engine
+from nicp.engines import open_overlay
 from nicp.errors import NicpError
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Channel, Floats, Frames
-from nicp.patients import open_patient
-
-if TYPE_CHECKING:
-    from nicp.engines.overlay import OverlayEngine
+from nicp.patients import normal_samples
 
 WAYS = ("(a) fabric + ARM", "(b) incremental software", "(c) whole window afresh")
 _SLEEP_S = 0.001
@@ -60,23 +56,22 @@ def measure(engine_name: str, window: int, measured_s: float) -> Results:
     pieces = _pieces(_warm_up_s(10 * window) + measured_s)
     reads = None
     if engine_name == "gateware":
-        with _overlay(engine_name) as engine:
+        with open_overlay(engine_name) as engine:
             from nicp.benchmark.mapped_bus import Rehearsed, rehearse
 
             reads = rehearse(engine, pieces, window)
     timings = []
     for condition in conditions:
-        with _overlay(engine_name) as engine, _cores_busy() if condition.busy else nullcontext():
+        with (
+            open_overlay(engine_name) as engine,
+            _cores_busy() if condition.busy else nullcontext(),
+        ):
             size = condition.window
             fabric = Rehearsed(engine, size, reads) if reads else FabricAndArm(engine, size)
             ways: list[Way] = [fabric, IncrementalSoftware(size), WholeWindow(size)]
             for name, way in zip(WAYS, ways, strict=True):
                 timings.append(_time(name, way, condition, pieces, measured_s))
     return Results(engine_name, _fabric_clocks(engine_name, pieces), timings)
-
-
-def _overlay(engine_name: str) -> OverlayEngine:
-    return cast("OverlayEngine", open_engine(engine_name))
 
 
 def _warm_up_s(window: int) -> float:
@@ -86,10 +81,8 @@ def _warm_up_s(window: int) -> float:
 
 def _pieces(duration_s: float) -> list[Frames]:
     """ABP and one Doppler side."""
-    count, blocks = round(duration_s * SAMPLE_RATE_HZ), open_patient("normal").blocks
-    signals = next(blocks)
-    while len(signals) < count + PIECE:
-        signals = np.concatenate([signals, next(blocks)])
+    count = round(duration_s * SAMPLE_RATE_HZ)
+    signals = normal_samples(count + PIECE)
     signals[:, Channel.CBFV_RIGHT :] = np.nan
     frames = Frames.from_physical(signals)
     return [frames[start : start + PIECE] for start in range(0, count, PIECE)]
@@ -121,7 +114,7 @@ def _time(
 
 def _fabric_clocks(engine_name: str, pieces: list[Frames]) -> int:
     """One sample at a time, as from the ADC, for 20 s."""
-    with _overlay(engine_name) as engine:
+    with open_overlay(engine_name) as engine:
         for piece in pieces[: 20 * SAMPLE_RATE_HZ // PIECE]:
             for at in range(len(piece)):
                 engine.inject(piece[at : at + 1])

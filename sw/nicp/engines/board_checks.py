@@ -82,8 +82,7 @@ def _measure_rate(engine: OverlayEngine, counter: str, seconds: float) -> _Rate:
         return engine.now_s(), engine.driver.get(counter), engine.now_s()
 
     before_first, first, after_first = reading()
-    while engine.now_s() < after_first + seconds:
-        engine.wait()
+    engine.let_pass(seconds)
     before_last, last, after_last = reading()
     count = (last - first) % 2**32
     longest_s, shortest_s = after_last - before_first, before_last - after_first

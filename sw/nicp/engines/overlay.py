@@ -66,6 +66,11 @@ class OverlayEngine(Engine):
         """The time in the fabric's world."""
         return time.monotonic()
 
+    def let_pass(self, seconds: float) -> None:
+        until_s = self.now_s() + seconds
+        while self.now_s() < until_s:
+            self.wait()
+
     def connect_loopback(self) -> None:
         """Wire the generator to the analog pins, in a simulation. On a board a person does."""
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from nicp.fabric.samples import Channel
+import numpy as np
+
+from nicp.fabric.samples import Channel, Floats
 from nicp.patients.catalogue import load_patient
 from nicp.patients.description import Probes
 from nicp.patients.probes import SENSORS, ReadingQueue
@@ -22,3 +24,12 @@ def open_patient(name: str, seed: int = 0) -> Source:
     # A second run of the same patient, so that nothing piles up if only the blocks are read.
     readings = ReadingQueue(piece.readings for piece in simulate(patient, seed))
     return replace(source, sensors=SENSORS, readings=readings)
+
+
+def normal_samples(count: int) -> Floats:
+    """The first samples of the patient `normal`, for checks and benchmarks."""
+    endless, blocks, held = open_patient("normal").blocks, [], 0
+    while held < count:
+        blocks.append(next(endless))
+        held += len(blocks[-1])
+    return np.concatenate(blocks)[:count]

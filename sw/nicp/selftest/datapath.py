@@ -13,8 +13,8 @@ from nicp.engines import Engine
 from nicp.errors import NicpError
 from nicp.fabric.model.core import CoreModel
 from nicp.fabric.records import BEATS, ONSETS, SAMPLES, Records, Ring
-from nicp.fabric.samples import CHANNELS, SAMPLE_RATE_HZ, Channel, Floats, Frames
-from nicp.patients import open_patient
+from nicp.fabric.samples import CHANNELS, SAMPLE_RATE_HZ, Channel, Frames
+from nicp.patients import normal_samples, open_patient
 from nicp.settings import Settings
 
 _DELAYS, _DELAYS_AT = (3, 70, 1200), 1500
@@ -25,7 +25,7 @@ _REMEDY = "build the bitstream again from this version of nicp, and read its tim
 
 def known_record() -> Frames:
     """Enough quick beats to go round each ring, then noise beyond full scale, with holes in it."""
-    beats = Frames.from_physical(patient_samples(seconds=160)[::3])
+    beats = Frames.from_physical(normal_samples(160 * SAMPLE_RATE_HZ)[::3])
     random, shape = np.random.default_rng(0), (_PIECE, CHANNELS)
     noise = Frames.saturating(random.integers(-38_000, 38_000, shape), random.random(shape) < 0.01)
     return beats[:_PIECE].followed_by(noise).followed_by(beats[_PIECE:])
@@ -62,7 +62,7 @@ def _compare(ring: Ring, found: Records, wanted: Records) -> None:
 
 def check_estimate(engine: Engine) -> str:
     """A virtual patient through the fabric and this machine's numpy and scipy, to an ICP."""
-    samples = patient_samples(seconds=60)
+    samples = normal_samples(60 * SAMPLE_RATE_HZ)
     source = replace(open_patient("normal"), blocks=iter([samples]))
     found = median_estimate(run(source, engine, Settings(window=30)))
     remedy = "if the record line is ok, install nicp again"
@@ -79,11 +79,3 @@ def median_estimate(updates: Iterable[Update]) -> float | None:
     estimates = [row.nicp_mmhg for update in updates for row in update.estimates]
     values = [each for each in estimates if each is not None]
     return float(np.median(values)) if values else None
-
-
-def patient_samples(seconds: int) -> Floats:
-    blocks, wanted = open_patient("normal").blocks, seconds * SAMPLE_RATE_HZ
-    samples = next(blocks)
-    while len(samples) < wanted:
-        samples = np.concatenate([samples, next(blocks)])
-    return samples[:wanted]

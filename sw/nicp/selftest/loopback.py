@@ -16,7 +16,8 @@ from nicp.fabric.analog import AnalogInput, AnalogInputs
 from nicp.fabric.samples import CHANNELS, SAMPLE_RATE_HZ, Channel, Floats
 from nicp.generator.circuit import LOOPBACK_FILTER, PINS
 from nicp.generator.player import Player
-from nicp.selftest.datapath import median_estimate, patient_samples
+from nicp.patients import normal_samples
+from nicp.selftest.datapath import median_estimate
 from nicp.settings import Settings
 from nicp.source import Source
 
@@ -64,7 +65,7 @@ def check_loopback(engine: OverlayEngine) -> str:
     paths = {channel: _measure(channel, sent, received) for channel in PINS}
 
     # The paths' own lines are taken out, as a calibration would.
-    samples = patient_samples(_PATIENT_S)
+    samples = normal_samples(_PATIENT_S * SAMPLE_RATE_HZ)
     samples[:, Channel.CBFV_RIGHT] = np.nan
     volts = _INPUTS.volts(samples)
     for channel, path in paths.items():

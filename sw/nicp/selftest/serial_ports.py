@@ -24,9 +24,7 @@ def check_serial(engine: OverlayEngine) -> str:
     sent = _known_frames() if engine.has_simulated_pins else None
     if sent:
         engine.drive_pins(np.zeros((SAMPLE_RATE_HZ, CHANNELS)), sent)
-    until_s = engine.now_s() + _LISTEN_S
-    while engine.now_s() < until_s:
-        engine.wait()
+    engine.let_pass(_LISTEN_S)
     batch = engine.poll()
     heard = []
     for port in (each.number for each in PORTS):

@@ -37,9 +37,7 @@ def check_bus(engine: OverlayEngine) -> str:
 def check_inputs(engine: OverlayEngine) -> str:
     """Every analog pin gives samples. Their voltages are shown, to compare with a meter."""
     engine.start_adc(AnalogInputs(*[AnalogInput(_MV_PER_UNIT)] * CHANNELS))
-    until_s = engine.now_s() + _WATCH_S
-    while engine.now_s() < until_s:
-        engine.wait()
+    engine.let_pass(_WATCH_S)
     frames = unpack_samples(engine.poll().samples)[round(_SETTLING_S * SAMPLE_RATE_HZ) :]
     if not len(frames) or frames.missing.any():
         raise NicpError("the analog pins give no samples, or not all of them: see the xadc line")

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from nicp.cli.numbers import positive
+from nicp.engines import OVERLAY_ENGINES
 from nicp.errors import NicpError, import_extra
 from nicp.export.staging import staging
 from nicp.settings import Settings
@@ -17,7 +18,7 @@ _MAX_DURATION_S = 3600
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--engine", choices=("gateware", "board"), default="gateware", help="default: gateware"
+        "--engine", choices=OVERLAY_ENGINES, default="gateware", help="default: gateware"
     )
     parser.add_argument(
         "--duration",
