@@ -15,7 +15,7 @@ _HISTORY_S = 3600
 """How far in the past an anchor that is entered at the bedside may lie."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SideReading:
     """One Doppler side's unanchored estimate."""
 
@@ -24,7 +24,7 @@ class SideReading:
     pulses: Pulses | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class UnanchoredEstimate:
     """One window's estimates before any anchor is applied."""
 

@@ -6,15 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from nicp.analysis.anchor import Anchoring, AnchorState, SideReading, UnanchoredEstimate
-from nicp.analysis.beats.quality import MAX_LAG_ERROR
 from nicp.analysis.beats.sums import Beat
 from nicp.analysis.estimators import METHODS
-from nicp.analysis.estimators.base import Fit, PatientParameters
+from nicp.analysis.estimators.base import PatientParameters
 from nicp.analysis.estimators.error_model import error_model
 from nicp.analysis.estimators.totals import AbpTotals, SideTotals
 from nicp.analysis.indices import Indices
-from nicp.analysis.rows import Estimate
-from nicp.analysis.sides import SideEstimate, combine, side_estimate
+from nicp.analysis.rows import DEFAULT_COLUMNS, Estimate, estimate_of
+from nicp.analysis.sides import combine, side_estimate
 from nicp.analysis.sliding_window import InvasiveMean, SlidingWindow
 from nicp.config.settings import Settings
 from nicp.fabric.parameters import MAX_BEAT
@@ -22,6 +21,7 @@ from nicp.fabric.samples import SAMPLE_RATE_HZ, SIDES
 from nicp.status import Status, status_to_show
 
 MAX_ROW_SPACING = 5 * SAMPLE_RATE_HZ
+_ABP_GAPS = (Status.GAP, Status.NO_ABP)
 
 
 def patient_parameters(settings: Settings) -> PatientParameters:
@@ -83,6 +83,12 @@ class Estimation:
         self._settings, self._step = settings, settings.step_span
         self._patient = patient_parameters(settings)
         self._icp_limit_mmhg = settings.icp_limit_mmhg
+        self._blank_row = {
+            **DEFAULT_COLUMNS,
+            "method": settings.method,
+            "height_cm": float(settings.height_cm),
+            "abp_site": settings.abp_site,
+        }
 
     def add(
         self,
@@ -92,35 +98,40 @@ class Estimation:
         lags: Sequence[float | None],
         icp_mmhg: float,
     ) -> list[Estimate]:
-        rows = self._fill_until(beat.end, abp_status) if beat.end - self._abp.end > MAX_BEAT else []
-        abp_gap = beat.abp.missing if abp_status in (Status.GAP, Status.NO_ABP) else 0
-        self._abp.add(beat, abp_status, abp_gap)
+        abp = self._abp
+        rows = self._fill_until(beat.end, abp_status) if beat.end - abp.end > MAX_BEAT else []
+        abp_gap = beat.abp.missing if beat.abp.missing and abp_status in _ABP_GAPS else 0
+        abp.add(beat, abp_status, abp_gap)
+        ready = []
         for at, window in enumerate(self._sides):
             window.add(beat, side_statuses[at], max(abp_gap, beat.flows[at].missing))
-            _forget_misaligned(window.good, lags[at])
-        self._invasive.add(beat, icp_mmhg, since=self._abp.start)
+            if (lag := lags[at]) is not None:
+                window.good.drop_misaligned(lag)
+            if window.ready:
+                ready.append(at)
+        self._invasive.add(beat, icp_mmhg, abp.start)
         self._indices.add(beat, abp_status, side_statuses, icp_mmhg)
 
         self._beats_since_fit += 1
-        statuses = [window.status for window in self._sides]
         stepped = self._step.share(self._beats_since_fit, beat.end - self._step_start) >= 1
-        if Status.OK in statuses:
+        if ready:
             if stepped or not self._has_fitted:
-                rows.append(self._fit(statuses, lags))
+                rows.append(self._fit(ready, lags))
         elif stepped or beat.end - self._last_row_end + MAX_BEAT > MAX_ROW_SPACING:
+            statuses = [window.fault for window in self._sides]
             at = statuses.index(status_to_show(statuses))
-            rows.append(self._row(statuses[at], **self._measured([at], lags)))
+            rows.append(self._measured_row(statuses[at], [at], lags))
         return rows
 
     def lose_until(self, end: int) -> list[Estimate]:
         """Beat records were lost up to sample `end`: restart the windows, and report it in rows."""
         rows = self._fill_until(end, Status.DATA_LOST)
         self._restart(end, Status.DATA_LOST)
-        return [*rows, self._row(Status.DATA_LOST)]
+        return [*rows, estimate_of(self._columns(Status.DATA_LOST, end, end))]
 
     def ready_windows(self) -> list[SideTotals]:
         """The good beats of each side that can support an estimate."""
-        return [window.good for window in self._sides if window.status is Status.OK]
+        return [window.good for window in self._sides if window.ready]
 
     def _restart(self, at: int, reason: Status) -> None:
         self._invasive = InvasiveMean()
@@ -130,42 +141,45 @@ class Estimation:
     def _fill_until(self, end: int, status: Status) -> list[Estimate]:
         """Rows for a stretch that has no beat records."""
         ends = range(self._abp.end + MAX_BEAT, end, MAX_BEAT)
-        return [self._row(status, (at - MAX_BEAT, at)) for at in ends]
+        return [estimate_of(self._columns(status, at - MAX_BEAT, at)) for at in ends]
 
-    def _fit(self, statuses: Sequence[Status], lags: Sequence[float | None]) -> Estimate:
+    def _fit(self, ready: list[int], lags: Sequence[float | None]) -> Estimate:
         self._step_start = self._abp.end - self._overrun()
         self._has_fitted, self._beats_since_fit = True, 0
-        ready = [self._sides[at].good for at, status in enumerate(statuses) if status is Status.OK]
-        head_map_mmhg = self._patient.head_map_mmhg(self._abp.good)
-        fits = {
-            window.side: fit
-            for window in ready
-            if (fit := self._estimators[window.side].fit(window, self._patient))
-        }
-        sound = {side: fit for side, fit in fits.items() if not fit.damped}
-        sides = self._anchored(sound, head_map_mmhg) if sound else []
-        if not sides:
-            status = Status.ABP_DAMPED if fits and not sound else Status.IMPLAUSIBLE
-            return self._row(status, **self._measured([window.side for window in ready], lags))
-        matched = self._anchoring.in_force
-        columns = combine(sides, self._icp_limit_mmhg, is_anchored=matched is not None)
-        return self._row(
-            Status.OK,
-            cpp_mmhg=head_map_mmhg - columns["nicp_mmhg"],
-            pulse_mmhg=self._icp_pulse_mmhg(),
-            anchor_age_s=self._seconds(self._abp.end) - matched.anchor.time_s if matched else None,
-            **columns,
-            **self._measured([each.side for each in sides], lags),
-        )
+        readings, fits, failure = [], [], Status.IMPLAUSIBLE
+        for at in ready:
+            fit = self._estimators[at].fit(self._sides[at].good, self._patient)
+            if fit and fit.damped:
+                failure = Status.ABP_DAMPED
+            elif fit:
+                readings.append(SideReading(at, fit.icp_mmhg, fit.pulses))
+                fits.append((at, fit))
+        if not fits:
+            return self._measured_row(failure, ready, lags)
 
-    def _anchored(self, fits: dict[int, Fit], head_map_mmhg: float) -> list[SideEstimate]:
-        """Match pending anchors, apply the one in force, and keep the sides that are plausible."""
-        start_s, time_s = self._seconds(self._abp.start), self._seconds(self._abp.end)
-        readings = tuple(SideReading(side, fit.icp_mmhg, fit.pulses) for side, fit in fits.items())
-        self.latest_fit = UnanchoredEstimate(start_s, time_s, head_map_mmhg, readings)
+        columns = self._columns(Status.OK, self._abp.start, self._abp.end)
+        time_s, head_map_mmhg = columns["time_s"], self._patient.head_map_mmhg(self._abp.good)
+        self.latest_fit = UnanchoredEstimate(
+            columns["start_s"], time_s, head_map_mmhg, tuple(readings)
+        )
         self._anchoring.add(self.latest_fit)
-        context = self._patient.error_model, head_map_mmhg, self._anchoring.in_force, time_s
-        return [each for side, fit in fits.items() if (each := side_estimate(side, fit, *context))]
+        matched, model = self._anchoring.in_force, self._patient.error_model
+        sides = [
+            each
+            for at, fit in fits
+            if (each := side_estimate(at, fit, model, head_map_mmhg, matched, time_s))
+        ]
+        if not sides:
+            return self._measured_row(Status.IMPLAUSIBLE, ready, lags)
+        combine(columns, sides[0], sides[-1], self._icp_limit_mmhg)
+        columns["cpp_mmhg"] = head_map_mmhg - columns["nicp_mmhg"]
+        columns["pulse_mmhg"] = self._icp_pulse_mmhg()
+        if matched:
+            unanchored_mmhg = (sides[0].fit.icp_mmhg + sides[-1].fit.icp_mmhg) / 2
+            columns["anchor_shift_mmhg"] = columns["nicp_mmhg"] - unanchored_mmhg
+            columns["anchor_age_s"] = time_s - matched.anchor.time_s
+        self._measure(columns, sides[0].side, sides[-1].side, lags)
+        return estimate_of(columns)
 
     def _overrun(self) -> int:
         """Samples past the end of the step, carried to the next. 0 if windows must not overlap."""
@@ -179,44 +193,39 @@ class Estimation:
         landmarks = abp.foot - mean, abp.highest - mean, abp.lowest - mean
         return self._patient.pulse.pulse_pressure(*landmarks)
 
-    def _measured(self, sides: Sequence[int], lags: Sequence[float | None]) -> dict[str, Any]:
-        """The columns that need no fit. Those of CBFV describe `sides`."""
-        columns: dict[str, Any] = {"icp_mmhg": self._invasive.mmhg, **self._indices.columns}
-        if (lag := lags[sides[0]]) is not None:
+    def _measured_row(
+        self, status: Status, sides: list[int], lags: Sequence[float | None]
+    ) -> Estimate:
+        """A row with no estimate. Its columns of CBFV describe `sides`."""
+        columns = self._columns(status, self._abp.start, self._abp.end)
+        self._measure(columns, sides[0], sides[-1], lags)
+        return estimate_of(columns)
+
+    def _measure(
+        self, columns: dict[str, Any], side: int, other: int, lags: Sequence[float | None]
+    ) -> None:
+        """Fill in the columns that need no fit. `other` is `side` again, or a second ready side."""
+        columns["icp_mmhg"] = self._invasive.mmhg
+        columns.update(self._indices.columns)
+        if (lag := lags[side]) is not None:
             columns["lag_s"] = lag / SAMPLE_RATE_HZ
         if self._abp.current:
-            good = self._abp.good
-            columns.update(map_mmhg=good.map_mmhg, hr_bpm=60 * good.beats_per_s)
-        if current := [self._sides[at] for at in sides if self._sides[at].current]:
-            first, last = current[0], current[-1]
-            columns.update(
-                quality=min(max(first.good_share, last.good_share), 1.0),
-                cbfv_cm_s=(first.good.cbfv_cm_s + last.good.cbfv_cm_s) / 2,
-                pi=(first.good.pulsatility_index + last.good.pulsatility_index) / 2,
-            )
+            columns["map_mmhg"] = self._abp.good.map_mmhg
+            columns["hr_bpm"] = 60 * self._abp.good.beats_per_s
+        first, last = self._sides[side], self._sides[other]
+        if first.current:
+            columns["quality"] = min(max(first.good_share, last.good_share), 1.0)
+            columns["cbfv_cm_s"] = (first.good.cbfv_cm_s + last.good.cbfv_cm_s) / 2
+            columns["pi"] = (first.good.pulsatility_index + last.good.pulsatility_index) / 2
+
+    def _columns(self, status: Status, start: int, end: int) -> dict[str, Any]:
+        """Begin the row of samples `start` to `end`."""
+        self._last_row_end, columns = end, self._blank_row.copy()
+        columns["start_s"] = self._origin_s + start / SAMPLE_RATE_HZ
+        columns["time_s"] = self._origin_s + end / SAMPLE_RATE_HZ
+        columns["status"] = status
         return columns
-
-    def _row(self, status: Status, span: tuple[int, int] | None = None, **columns: Any) -> Estimate:
-        start, self._last_row_end = span or (self._abp.start, self._abp.end)
-        return Estimate(
-            start_s=self._seconds(start),
-            time_s=self._seconds(self._last_row_end),
-            status=status,
-            method=self._settings.method,
-            height_cm=float(self._settings.height_cm),
-            abp_site=self._settings.abp_site,
-            **columns,
-        )
-
-    def _seconds(self, sample: int) -> float:
-        return self._origin_s + sample / SAMPLE_RATE_HZ
 
 
 MakeEstimation = Callable[[Settings, float, AnchorState | None], Estimation]
 """The class `Estimation`, or a factory with the same arguments that makes a subclass."""
-
-
-def _forget_misaligned(window: SideTotals, lag: float | None) -> None:
-    """Drop old beats until all delay settings in the window are within `MAX_LAG_ERROR` of `lag`."""
-    while lag is not None and any(abs(old - lag) > MAX_LAG_ERROR for old in window.sums_by_lag):
-        window.drop_oldest()

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import replace
 from statistics import median
 
 import numpy as np
 
 from nicp.analysis.indices import BlockCorrelation
 from nicp.analysis.pipeline import Update
-from nicp.analysis.rows import BeatRow, Estimate
+from nicp.analysis.rows import BeatRow, Estimate, estimate_of
 from nicp.config.settings import IndexBlocks
 from nicp.fabric.samples import COUNTS_PER_UNIT, SAMPLE_RATE_HZ, Channel, Floats
 from nicp.status import Status
@@ -93,4 +92,4 @@ class IcpPulse:
         if row.icp_mmhg is None or not self._pulses:
             return row
         pulse_mmhg = median([amplitude for _, amplitude in self._pulses])
-        return replace(row, icp_pulse_mmhg=pulse_mmhg, rap=self._rap.value)
+        return estimate_of(vars(row) | {"icp_pulse_mmhg": pulse_mmhg, "rap": self._rap.value})

@@ -24,14 +24,13 @@ class BlockCorrelation:
     def __init__(self, blocks: IndexBlocks) -> None:
         self.value: float | None = None
         self._blocks = blocks
-        self._means: deque[tuple[float, float]] = deque(maxlen=blocks.count)
+        self._means: deque[tuple[float, float] | None] = deque(maxlen=blocks.count)
         self._samples, self._first_total, self._second_total = 0, 0.0, 0.0
 
     def add(self, samples: int, first: float, second: float) -> None:
-        if not math.isnan(first + second):
-            self._samples += samples
-            self._first_total += samples * first
-            self._second_total += samples * second
+        self._samples += samples
+        self._first_total += samples * first
+        self._second_total += samples * second
 
     def close_blocks(self, count: int) -> None:
         """End the current block, and `count` - 1 empty ones after it."""
@@ -40,11 +39,12 @@ class BlockCorrelation:
 
     def _close_block(self) -> None:
         covered = self._samples >= _MIN_COVER * self._blocks.length_s * SAMPLE_RATE_HZ
-        samples = self._samples if covered else math.nan
-        self._means.append((self._first_total / samples, self._second_total / samples))
+        samples = self._samples
+        means = (self._first_total / samples, self._second_total / samples) if covered else None
+        self._means.append(means)
         self._samples, self._first_total, self._second_total = 0, 0.0, 0.0
         self.value = None
-        pairs = [pair for pair in self._means if not math.isnan(pair[0])]
+        pairs = [pair for pair in self._means if pair]
         if len(pairs) >= _MIN_COVER * self._blocks.count:
             series = list(zip(*pairs, strict=True))
             if all(max(means) - min(means) >= _MIN_RANGE for means in series):
@@ -67,17 +67,19 @@ class Indices:
         self, beat: Beat, abp_status: Status, side_statuses: Sequence[Status], icp_mmhg: float
     ) -> None:
         """A beat counts towards the block that holds its middle."""
-        self._move_to(int((beat.start + beat.end) / 2 / SAMPLE_RATE_HZ / self._blocks.length_s))
-        if abp_status is Status.OK:
-            self._prx.add(beat.samples, beat.abp.mean, icp_mmhg)
+        block = int((beat.start + beat.end) / 2 / SAMPLE_RATE_HZ / self._blocks.length_s)
+        if block != self._block:
+            self._move_to(block)
+        abp_mmhg, has_icp = beat.abp.mean, not math.isnan(icp_mmhg)
+        if has_icp and abp_status is Status.OK:
+            self._prx.add(beat.samples, abp_mmhg, icp_mmhg)
         for side, status in enumerate(side_statuses):
             if status is Status.OK:
-                self._mxa[side].add(beat.samples, beat.abp.mean, beat.flows[side].mean)
-                self._mx[side].add(beat.samples, beat.abp.mean - icp_mmhg, beat.flows[side].mean)
+                self._mxa[side].add(beat.samples, abp_mmhg, beat.flows[side].mean)
+                if has_icp:
+                    self._mx[side].add(beat.samples, abp_mmhg - icp_mmhg, beat.flows[side].mean)
 
     def _move_to(self, block: int) -> None:
-        if block == self._block:
-            return
         self.columns = {}
         for name, correlations in (("prx", [self._prx]), ("mxa", self._mxa), ("mx", self._mx)):
             for each in correlations:

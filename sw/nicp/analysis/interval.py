@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from nicp.analysis.anchor import MatchedAnchor
 from nicp.analysis.estimators.base import Uncertainty
@@ -16,7 +16,8 @@ _ANCHOR_MEMORY_S = 3600.0
 """Assumed time constant with which an anchored estimate regains the unanchored variance."""
 
 
-class Normal(NamedTuple):
+@dataclass(slots=True)
+class Normal:
     """A normal distribution of ICP."""
 
     mean_mmhg: float

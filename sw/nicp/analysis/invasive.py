@@ -7,14 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from typing import Any
 
 from nicp.analysis.cppopt import WINDOW_MINUTES, MinutePairs
 from nicp.analysis.estimators.base import MMHG_PER_CM
 from nicp.analysis.icp_pulse import IcpPulse
 from nicp.analysis.pipeline import Update
-from nicp.analysis.rows import Estimate
+from nicp.analysis.rows import Estimate, estimate_of
 from nicp.config.settings import Settings
 from nicp.fabric.samples import SIDES, Channel
 
@@ -93,7 +92,7 @@ class InvasiveAnalysis:
                 self.curve = self._minutes.curve()
             columns = {"measured_cpp_mmhg": cpp_mmhg, "cppopt_mmhg": self.curve.cppopt_mmhg}
         columns |= self._totals
-        return replace(row, **columns) if columns else row
+        return estimate_of(vars(row) | columns) if columns else row
 
     def _add_burdens(self, values: dict[str, float | None], held_s: float) -> None:
         totals = self._totals

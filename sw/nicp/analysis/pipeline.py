@@ -170,22 +170,23 @@ class Pipeline:
         if self._serial_reference.port is not None:
             icp_mmhg = self._serial_reference.mean_mmhg(start, end)
         if beat.start != start:
-            beat = replace(beat, start=start, realigned=start > 0)
+            beat = replace(beat, start=start, samples=end - start, realigned=start > 0)
         abp_status = self._abp_quality.assess(beat)
-        if _overlaps(self._lost, beat):
+        if self._lost and _overlaps(self._lost, beat):
             abp_status = Status.DATA_LOST
-        elif _overlaps(self._excluded, beat) and not beat.abp.missing:
+        elif self._excluded and _overlaps(self._excluded, beat) and not beat.abp.missing:
             abp_status, icp_mmhg = Status.EXCLUDED, math.nan
         statuses: list[Status]
         if self._icp_only:
             statuses = [Status.ICP_ONLY if abp_status is Status.OK else abp_status] * len(SIDES)
         else:
+            left, right = self._flow_qualities
             statuses = [
-                quality.assess(beat, flow, abp_status)
-                for quality, flow in zip(self._flow_qualities, beat.flows, strict=True)
+                left.assess(beat, beat.flows[0], abp_status),
+                right.assess(beat, beat.flows[1], abp_status),
             ]
         self._assessed.append((beat, abp_status, statuses, self._abp_quality.arterial))
-        if Status.OK in statuses and self.estimation.needs_traces:
+        if self.estimation.needs_traces and Status.OK in statuses:
             beat = self._traces.attach(beat)
         if self.last_sample is None or end <= self.last_sample - LOWPASS_DELAY:
             lags = self.aligner.lags
@@ -197,11 +198,12 @@ class Pipeline:
         """Add a beat to the update's lists. This is deferred, so that estimates come sooner."""
         if beat.from_onset and not beat.realigned and arterial:
             update.beats.append(_beat_row(beat, abp_status, self._origin_s))
-        update.means += [
-            BeatMeans(side, beat.start, beat.end, beat.abp.mean, flow.mean, flow.lag or 0)
-            for side, flow, status in zip(SIDES, beat.flows, statuses, strict=True)
-            if status is Status.OK
-        ]
+        for at, flow in enumerate(beat.flows):
+            if statuses[at] is Status.OK:
+                means = beat.abp.mean, flow.mean
+                update.means.append(
+                    BeatMeans(SIDES[at], beat.start, beat.end, *means, flow.lag or 0)
+                )
         if Status.OK not in statuses and Status.ICP_ONLY not in statuses:
             update.rejected.append((beat.start, beat.end, status_to_show(statuses)))
 

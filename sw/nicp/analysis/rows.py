@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
 
 from nicp.fabric.samples import Channel
 from nicp.status import Status
@@ -72,6 +73,20 @@ class Estimate:
         if self.left_mmhg is None or self.right_mmhg is None:
             return False
         return abs(self.left_mmhg - self.right_mmhg) > MAX_SIDE_DIFFERENCE_MMHG
+
+
+DEFAULT_COLUMNS: Mapping[str, Any] = {each.name: each.default for each in fields(Estimate)}
+"""Every column with its default. Those that have none must be filled in."""
+
+
+def estimate_of(columns: dict[str, Any]) -> Estimate:
+    """A row that takes over `columns`, which must hold every column.
+
+    A frozen dataclass sets its 39 fields one by one, and that takes a tenth of an estimate's time.
+    """
+    row = object.__new__(Estimate)
+    object.__setattr__(row, "__dict__", columns)
+    return row
 
 
 @dataclass(frozen=True, kw_only=True)

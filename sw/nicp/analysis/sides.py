@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from nicp.analysis.anchor import MatchedAnchor
 from nicp.analysis.estimators.base import Fit
@@ -13,9 +13,11 @@ from nicp.analysis.interval import Normal, anchored, unanchored
 from nicp.config.anchors import LOWEST_ICP_MMHG
 
 Z_95 = 1.96
+_SIDE_COLUMNS = ("left_mmhg", "right_mmhg")
 
 
-class SideEstimate(NamedTuple):
+@dataclass(slots=True)
+class SideEstimate:
     """One side's result, after any anchor."""
 
     side: int
@@ -56,27 +58,28 @@ def side_estimate(
 
 
 def combine(
-    sides: Sequence[SideEstimate], limit_mmhg: float, *, is_anchored: bool
-) -> dict[str, Any]:
-    """The columns that come from one or two sides. `p_raised` is for ICP over `limit_mmhg`."""
-    first, last = sides[0], sides[-1]
-    icp_mmhg = (first.icp_mmhg + last.icp_mmhg) / 2
-    columns = {"nicp_mmhg": icp_mmhg, "r": first.fit.r, "c": first.fit.c, "l": first.fit.l}
-    for each in sides:
-        columns[("left_mmhg", "right_mmhg")[each.side]] = each.icp_mmhg
-    if is_anchored:
-        columns["anchor_shift_mmhg"] = icp_mmhg - (first.fit.icp_mmhg + last.fit.icp_mmhg) / 2
+    columns: dict[str, Any], first: SideEstimate, last: SideEstimate, limit_mmhg: float
+) -> None:
+    """Fill in the columns of two sides, or of one given twice.
+
+    `p_raised` is for ICP over `limit_mmhg`.
+    """
+    columns["nicp_mmhg"] = icp_mmhg = (first.icp_mmhg + last.icp_mmhg) / 2
+    columns["r"], columns["c"], columns["l"] = first.fit.r, first.fit.c, first.fit.l
+    columns[_SIDE_COLUMNS[first.side]] = first.icp_mmhg
+    columns[_SIDE_COLUMNS[last.side]] = last.icp_mmhg
     if first.fit.crcp_mmhg is not None and last.fit.crcp_mmhg is not None:
         columns["crcp_mmhg"] = (first.fit.crcp_mmhg + last.fit.crcp_mmhg) / 2
     if first.distribution and last.distribution:
-        distribution = _mixture(first.distribution, last.distribution)
+        distribution = first.distribution
+        if last is not first:
+            distribution = _mixture(distribution, last.distribution)
         reach_mmhg = Z_95 * math.sqrt(distribution.variance_mmhg2)
         # The value of `rlc` may lie outside that range, so its own interval is included.
         own_reach_mmhg = Z_95 * (first.own_sd_mmhg + last.own_sd_mmhg) / 2
         columns["low_mmhg"] = min(distribution.mean_mmhg - reach_mmhg, icp_mmhg - own_reach_mmhg)
         columns["high_mmhg"] = max(distribution.mean_mmhg + reach_mmhg, icp_mmhg + own_reach_mmhg)
         columns["p_raised"] = distribution.chance_above(limit_mmhg)
-    return columns
 
 
 def _mixture(one: Normal, other: Normal) -> Normal:

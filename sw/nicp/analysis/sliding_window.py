@@ -43,41 +43,34 @@ class SlidingWindow(Generic[Good]):
     def add(self, beat: Beat, status: Status, missing: int) -> None:
         """`missing` counts the beat's missing samples, whatever its status."""
         self._gap_samples = self._gap_samples + missing if missing else 0
-        long_gap = self._gap_samples > MAX_SHORT_GAP
-        if status in _BREAKS or long_gap or (missing and not self.good.beats):
+        good, assessed = self.good, self._assessed
+        if status in _BREAKS or self._gap_samples > MAX_SHORT_GAP or (missing and not good.beats):
             self.restart(beat.end, status)
             return
-        self.end = beat.end
-        self._assessed.append((beat.start, status))
+        self.end = end = beat.end
+        assessed.append((beat.start, status))
         if status is Status.OK:
             if beat.start - self._last_good_end > OUTAGE:
-                self._forget_before(beat.start)
-            self.good.append(beat)
-            self._last_good_end = beat.end
-        while self._assessed and (share := self._share()) >= 1:
+                good.drop_before(beat.start)
+            good.append(beat)
+            self._last_good_end = end
+        while assessed and (share := self.span.share(len(assessed), end - assessed[0][0])) >= 1:
             self._full = True
             if share == 1:
                 break
-            self._assessed.popleft()
-        self.start = self._assessed[0][0] if self._assessed else self.end
-        self._forget_before(self.start)
+            assessed.popleft()
+        self.start = assessed[0][0] if assessed else end
+        good.drop_before(self.start)
 
     def restart(self, at: int, reason: Status) -> None:
         """Begin a new window at sample `at`."""
-        self._forget_before(at)
+        self.good.drop_before(at)
         self._assessed.clear()
         self.start = self.end = at
         self._full, self._last_break = False, reason
 
     def resize(self, span: Span) -> None:
         self.span, self._full, self._last_break = span, False, Status.WARMING_UP
-
-    def _forget_before(self, sample: int) -> None:
-        while self.good.beats and self.good.beats[0].start < sample:
-            self.good.drop_oldest()
-
-    def _share(self) -> float:
-        return self.span.share(len(self._assessed), self.end - self._assessed[0][0])
 
     @property
     def good_share(self) -> float:
@@ -89,7 +82,13 @@ class SlidingWindow(Generic[Good]):
         return bool(self.good.beats) and self.end - self._last_good_end <= STALE
 
     @property
-    def status(self) -> Status:
+    def ready(self) -> bool:
+        """Whether it can support an estimate."""
+        return self._full and self.current and self.good_share >= MIN_GOOD_SHARE
+
+    @property
+    def fault(self) -> Status:
+        """Why it is not `ready`."""
         if not self._assessed:
             return self._last_break
         if not self._full and self._last_break in _MODEL_BREAKS:
@@ -98,9 +97,7 @@ class SlidingWindow(Generic[Good]):
             return self._commonest_fault(since=self.end - STALE)
         if not self._full:
             return Status.WARMING_UP
-        if self.good_share < MIN_GOOD_SHARE:
-            return Status.WARMING_UP if self._recovering else self._commonest_fault(since=0)
-        return Status.OK
+        return Status.WARMING_UP if self._recovering else self._commonest_fault(since=0)
 
     @property
     def _recovering(self) -> bool:

@@ -1,13 +1,14 @@
 """The short path from a beat record to its estimate gives what the whole pipeline gives."""
 
 import lzma
+from dataclasses import MISSING, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from circuits import FS, patient
-from nicp import Settings, Status, analyze
+from nicp import Anchor, Settings, Status, analyze
 from nicp.analysis.estimators.base import PatientParameters
 from nicp.analysis.estimators.rlc import Rlc
 from nicp.analysis.estimators.totals import SideTotals
@@ -40,6 +41,15 @@ def test_early_rows_are_rows_of_the_table_and_the_polls_give_them_all(piece, ear
     assert polled == analyze(ABP, CBFV, FS, settings=settings)[: len(polled)]
     assert polled[-1].time_s > 57 and polled[-1].status is Status.OK
     assert all(row in polled for row in early) and len(early) >= early_share * len(polled)
+
+
+def test_rows_are_as_their_constructor_makes_them():
+    anchored = Settings(window=15, anchor=Anchor(time_s=40, icp_mmhg=12))
+    rows = analyze(ABP, CBFV, FS, cbfv_right=CBFV, icp=ABP / 8, settings=anchored)
+    assert rows[0].nicp_mmhg is None and rows[-1].anchor_age_s and rows[-1].icp_pulse_mmhg
+    for row in rows:
+        assert list(vars(row).items()) == list(vars(replace(row)).items())
+        assert MISSING not in vars(row).values()
 
 
 def test_a_method_that_reads_waveforms_waits_for_the_poll():

@@ -6,9 +6,12 @@ import numpy as np
 import pytest
 
 from circuits import patient
+from nicp.analysis.beats.modes import BASIS
+from nicp.analysis.beats.traces import MARGIN
 from nicp.analysis.estimators import METHODS
 from nicp.analysis.estimators.base import PatientParameters
 from nicp.analysis.estimators.totals import SideTotals
+from nicp.fabric.parameters import LAGS, LAGS_AHEAD
 from nicp.tools.validation.offsets import with_cbfv_delayed
 from windows import window_of
 
@@ -24,8 +27,19 @@ def test_totals_that_followed_beats_in_and_out_are_those_of_the_samples(window):
     pieces = [np.split(values, window.onsets[1:]) for values in (abp, cbfv)]
     abp, cbfv = (np.concatenate([beat - beat.mean() for beat in beats]) for beats in pieces)
     (sums,) = window.sums_by_lag.values()
-    found = sums.abp_products[12, 12], sums.cross_products[12], sums.cbfv_squares
-    assert found == pytest.approx((abp @ abp, abp @ cbfv, cbfv @ cbfv), rel=1e-4)
+    found = sums.cross_products[12], sums.cbfv_squares
+    assert found == pytest.approx((abp @ cbfv, cbfv @ cbfv), rel=1e-4)
+
+
+def test_the_windows_mode_products_are_those_of_the_filtered_samples(window):
+    expected = 0
+    for beat in window.beats:
+        every_lag = beat.traces[0, MARGIN + LAGS_AHEAD + 1 - LAGS : LAGS_AHEAD - MARGIN]
+        modes = [np.convolve(every_lag, taps, "valid") for taps in BASIS.T]
+        expected += np.cov(modes, bias=True) * beat.samples
+    (sums,) = window.sums_by_lag.values()
+    # The traces are not rounded to counts, as the fabric's low-passed samples are.
+    np.testing.assert_allclose(sums.mode_products, expected, atol=1e-3 * expected.max())
 
 
 def test_a_beat_summed_again_from_its_traces_is_the_fabrics(window):

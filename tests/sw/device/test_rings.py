@@ -1,7 +1,9 @@
 """Reading the rings from plain memory, as on a board. The simulated core takes another path."""
 
 import numpy as np
+import pytest
 
+from nicp import NicpError
 from nicp.device.engines.rings import RecordReader, word_of
 from nicp.fabric.records import BEATS
 from nicp.fabric.registers import ADDRESS_BITS
@@ -45,3 +47,11 @@ def test_a_peeked_record_comes_once_more_in_the_first_batch_that_counts_its_samp
         core.window[word_of("samples_done")] = samples_done
         batches.append(reader.poll().beats["index"].tolist())
     assert batches == [[10], [20], []]
+
+
+def test_a_core_that_was_reset_under_the_reader_is_an_error_and_not_old_records():
+    core = Core(written=500)
+    reader = RecordReader(core.window)
+    core.window[word_of("beats_written")] = 0
+    with pytest.raises(NicpError, match="reset or reloaded"):
+        reader.poll()

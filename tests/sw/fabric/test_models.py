@@ -8,6 +8,7 @@ from scipy import signal
 
 from circuits import FS, patient
 from nicp.analysis.beats.alignment import correlation_by_lag
+from nicp.analysis.beats.modes import BASIS
 from nicp.analysis.beats.sums import BeatDecoder
 from nicp.fabric import parameters as p
 from nicp.fabric.analog import AnalogInput
@@ -156,7 +157,12 @@ def test_differences_of_records_are_the_sums_over_the_beat(bpm):
         span = np.arange(beat.start, beat.end)
         lagged = np.array([smooth[span + p.LAGS_AHEAD - lag, 0] for lag in range(p.LAGS)])
         expected = np.cov(lagged, smooth[span, 1], bias=True) * len(span)
-        np.testing.assert_allclose(beat.abp.products, expected[:-1, :-1], atol=1 / 16)
+        ours, products = beat.abp.lagged, expected[:-1, :-1]
+        np.testing.assert_allclose(ours.uncentred_products(), lagged @ lagged.T, 0, 1 / 16)
+        np.testing.assert_allclose(ours.means, lagged.mean(axis=1))
+        np.testing.assert_allclose(ours.norms**2, products.diagonal(), atol=1 / 16)
+        errors = np.abs(ours.mode_products - BASIS.T @ products @ BASIS)
+        assert (errors <= np.outer(*[np.abs(BASIS).sum(axis=0)] * 2) / 16).all()
         np.testing.assert_allclose(beat.flows[0].cross_products, expected[-1, :-1], atol=1 / 16)
         assert beat.abp.mean == pytest.approx(smooth[span, 0].mean())
         assert beat.flows[1].highest == smooth[span, 2].max()

@@ -55,6 +55,8 @@ class Aligner:
     def __init__(self) -> None:
         self.locks = [Lock() for _ in SIDES]
         self.lags: list[float | None] = [None for _ in SIDES]
+        self.next_decision = BLOCK
+        """The next decision's sample. A beat that closes there or later must wait for `track`."""
         self._trackers = [LagTracker() for _ in SIDES]
         self._onsets: deque[tuple[int, int, int]] = deque()
         """Each recent onset's sample of detection, channel, and sample of its foot."""
@@ -63,11 +65,6 @@ class Aligner:
         self._count = self._samples_done = 0
         self._set_lags: list[int | None] = [None for _ in SIDES]
         self._last_effect = -1
-
-    @property
-    def next_decision(self) -> int:
-        """The next decision's sample. A beat that closes there or later must wait for `track`."""
-        return self._count + BLOCK
 
     def track(self, samples_done: int, onsets: Records, correlations: Records) -> list[DelayChange]:
         """Update the lags from new records, and return any delay changes. A repeat is ignored."""
@@ -80,7 +77,7 @@ class Aligner:
         by_end = {unwrap_one(row[-1], samples_done) + 1: row for row in correlations.tolist()}
         changes = []
         while self.next_decision <= samples_done:
-            self._count += BLOCK
+            self._count, self.next_decision = self.next_decision, self.next_decision + BLOCK
             while self._onsets and self._onsets[0][2] < self._count - _ONSET_SPAN:
                 self._onsets.popleft()
             if self._count >= _FIRST_DECISION:
@@ -91,9 +88,9 @@ class Aligner:
     def advance(self, sample: int) -> None:
         """Bring `locks` and `lags` to a beat that closes at this sample."""
         while self._decisions and self._decisions[0][0] <= sample:
-            for lock, known in zip(self.locks, self._decisions.popleft()[1], strict=True):
-                lock.lag, lock.searching = known
-            self.lags = [lock.lag for lock in self.locks]
+            for at, (lag, searching) in enumerate(self._decisions.popleft()[1]):
+                self.lags[at] = self.locks[at].lag = lag
+                self.locks[at].searching = searching
 
     def _decide(self, coefficients: Records, norms: Records) -> None:
         for at, tracker in enumerate(self._trackers):

@@ -6,8 +6,6 @@ patient's earlier good beats, and lasts until the signals recover.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from nicp.analysis.beats.sums import Pulse
 from nicp.status import Status
 
@@ -15,12 +13,6 @@ _BEATS_TO_START = {Status.FLOW_OBSTRUCTED: 2, Status.ABP_DAMPED: 4}
 _BEATS_TO_END = 3
 _FAST_BEATS, _SLOW_BEATS = 20, 300
 """Time constants of the baselines. Carotid compression is sudden; a cuff fails over minutes."""
-
-
-class _Sizes(NamedTuple):
-    abp_pulse: float
-    cbfv_pulse: float
-    cbfv_mean: float
 
 
 class _Baseline:
@@ -37,9 +29,9 @@ class _Baseline:
         self._cbfv_pulse += rate * (flow.height - self._cbfv_pulse)
         self._cbfv_mean += rate * (flow.mean - self._cbfv_mean)
 
-    def ratios(self, abp: Pulse, flow: Pulse) -> _Sizes:
-        """This beat's pulse heights and mean CBFV, each divided by its baseline."""
-        return _Sizes(
+    def ratios(self, abp: Pulse, flow: Pulse) -> tuple[float, float, float]:
+        """This beat's ABP pulse, CBFV pulse and mean CBFV, each divided by its baseline."""
+        return (
             abp.height / self._abp_pulse,
             flow.height / self._cbfv_pulse,
             flow.mean / self._cbfv_mean,
@@ -69,9 +61,9 @@ class ModelBreaks:
         if self._fast.beats < 5:
             return
         seen = None
-        if _obstructed(self._fast.ratios(abp, flow), self.current is Status.FLOW_OBSTRUCTED):
+        if _obstructed(*self._fast.ratios(abp, flow), self.current is Status.FLOW_OBSTRUCTED):
             seen = Status.FLOW_OBSTRUCTED
-        elif _damped(self._slow.ratios(abp, flow), self.current is Status.ABP_DAMPED):
+        elif _damped(*self._slow.ratios(abp, flow), self.current is Status.ABP_DAMPED):
             seen = Status.ABP_DAMPED
         self._run = self._run + 1 if seen is self._candidate else 1
         self._candidate = seen
@@ -79,20 +71,18 @@ class ModelBreaks:
             self.current = seen
 
 
-def _obstructed(ratios: _Sizes, already: bool) -> bool:
+def _obstructed(abp_pulse: float, cbfv_pulse: float, cbfv_mean: float, already: bool) -> bool:
     """Behind an obstruction the CBFV pulse shrinks more than its mean, and more than ABP's pulse.
 
     Raised ICP widens the pulse, and a probe that slips scales pulse and mean alike.
     """
-    shrunk = ratios.cbfv_pulse < (0.75 if already else 0.55) * min(
-        ratios.cbfv_mean, ratios.abp_pulse
-    )
-    return shrunk and 0.2 < ratios.cbfv_mean < (1.1 if already else 0.9)
+    shrunk = cbfv_pulse < (0.75 if already else 0.55) * min(cbfv_mean, abp_pulse)
+    return shrunk and 0.2 < cbfv_mean < (1.1 if already else 0.9)
 
 
-def _damped(ratios: _Sizes, already: bool) -> bool:
+def _damped(abp_pulse: float, cbfv_pulse: float, cbfv_mean: float, already: bool) -> bool:
     """Whether the ABP pulse has shrunk while CBFV has not. `already` adds hysteresis."""
     if already:
-        return ratios.abp_pulse < 0.7 * min(ratios.cbfv_pulse, 1)
-    unnoticed = ratios.cbfv_mean > 0.8 and ratios.cbfv_pulse > 0.8
-    return unnoticed and ratios.abp_pulse < 0.6 * min(ratios.cbfv_pulse, 1)
+        return abp_pulse < 0.7 * min(cbfv_pulse, 1)
+    unnoticed = cbfv_mean > 0.8 and cbfv_pulse > 0.8
+    return unnoticed and abp_pulse < 0.6 * min(cbfv_pulse, 1)

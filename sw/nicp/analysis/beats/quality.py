@@ -6,13 +6,12 @@ Sun 2006's fixed limits would discard children, damped lines and atrial fibrilla
 from __future__ import annotations
 
 import math
+from bisect import bisect_left, insort
 from collections import deque
-
-import numpy as np
 
 from nicp.analysis.beats.aligner import Lock
 from nicp.analysis.beats.model_breaks import ModelBreaks
-from nicp.analysis.beats.sums import Beat, Flow, Pulse
+from nicp.analysis.beats.sums import Beat, Flow
 from nicp.fabric.parameters import LAGS_AHEAD
 from nicp.status import Status
 
@@ -38,12 +37,17 @@ class _Recent:
     """A running median of the last `length` values."""
 
     def __init__(self, length: int = _RECENT_BEATS) -> None:
-        self.values: deque[float] = deque(maxlen=length)
+        self._length = length
+        self._values: deque[float] = deque()
+        self._sorted: list[float] = []
 
     def usual(self, newest: float) -> float:
-        """Add a value, and return the median. `statistics.median` takes twice as long."""
-        self.values.append(newest)
-        ordered = sorted(self.values)
+        """Add a value, which must not be NaN, and return the median."""
+        ordered = self._sorted
+        if len(ordered) == self._length:
+            del ordered[bisect_left(ordered, self._values.popleft())]
+        self._values.append(newest)
+        insort(ordered, newest)
         middle = len(ordered) // 2
         return (ordered[middle] + ordered[~middle]) / 2
 
@@ -133,7 +137,7 @@ class AbpQuality:
             and beat.samples <= 2.2 * length
             and flat_share <= usual_flat_share + 0.3
             # The leading lags reach into the next beat, which may be a flush.
-            and abp.products.item(0, 0) - abp.products.item(LAGS_AHEAD, LAGS_AHEAD)
+            and abp.lagged.norms.item(0) ** 2 - abp.lagged.norms.item(LAGS_AHEAD) ** 2
             <= 2 * LAGS_AHEAD * height**2
         )
 
@@ -190,22 +194,17 @@ class FlowQuality:
         return self._compare(beat, flow, self._lock.lag - flow.lag)
 
     def _compare(self, beat: Beat, flow: Flow, residual_lag: float) -> Status:
-        energies = np.maximum(beat.abp.products.diagonal() * flow.squares, 1e-9)
-        correlations = flow.cross_products / np.sqrt(energies)
-        best = int(correlations.argmax())
-        correlation = correlations.item(best)
+        scaled_correlations = flow.cross_products / beat.abp.lagged.norms
+        best = int(scaled_correlations.argmax())
+        correlation = scaled_correlations.item(best) / math.sqrt(max(flow.squares, 1e-9))
         if correlation < _MIN_CORRELATION or flow.mean <= 0:
             return Status.CBFV_ARTEFACT
         if abs(LAGS_AHEAD - best - residual_lag) > _MAX_BEAT_OFFSET:
             return Status.NO_LOCK
         misfit = 1 - correlation**2
         usual_misfit = self._misfit.usual(misfit)
-        ratio = _conductance(beat.abp, flow)
+        # A drop-out lowers this ratio, but an irregular rhythm hardly changes it.
+        ratio = flow.mean / beat.abp.mean
         if misfit > 2 * usual_misfit + 0.05 or abs(ratio / self._ratio.usual(ratio) - 1) > 0.25:
             return Status.CBFV_ARTEFACT
         return Status.OK
-
-
-def _conductance(abp: Pulse, flow: Pulse) -> float:
-    """Mean CBFV / mean ABP. A drop-out lowers it, but an irregular rhythm hardly changes it."""
-    return flow.mean / abp.mean

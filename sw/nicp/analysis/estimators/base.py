@@ -30,7 +30,7 @@ class PatientParameters:
         return self.head_map_mmhg(window) - resistance * window.cbfv_cm_s
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Uncertainty:
     """Standard deviations of the circuit fit, assuming that the measured ABP drives the vessel."""
 
@@ -45,7 +45,7 @@ class Uncertainty:
         return math.hypot(self.fit_mmhg, self.cpp_share * cpp_mmhg, self.icp_share * icp_mmhg)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Fit:
     """An estimator's result for one window of one Doppler side.
 

@@ -90,9 +90,9 @@ def _sums(block: SideTotals, beat: Beat) -> Sequence[Floats | float]:
     """One beat's uncentred sums of p p, p q, p, q and q q (p is ABP, q CBFV) at the lags in use."""
     first = LAGS_AHEAD + block.lag_of(beat) - block.lag
     lags, flow, count = slice(first, first + _OFFSETS + 1), block.flow(beat), beat.samples
-    means = beat.abp.lagged_means[lags]
+    means = beat.abp.lagged.means[lags]
     return (
-        beat.abp.products[lags, lags] + count * np.outer(means, means),
+        beat.abp.lagged.uncentred_products()[lags, lags],
         flow.cross_products[lags] + count * flow.mean * means,
         count * means,
         count * flow.mean,

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
+from nicp.analysis.beats.modes import SAMPLE_DELAY, nearest_filter
 from nicp.analysis.estimators.base import Estimator, Fit, PatientParameters
 from nicp.analysis.estimators.error_model import Pulses
 from nicp.analysis.estimators.rlc import Rlc
 from nicp.analysis.estimators.totals import SideTotals
-from nicp.fabric.parameters import LAGS_AHEAD
 from nicp.fabric.samples import SAMPLE_RATE_HZ
 
 # The open volunteers have an RC of 28 ms at most, and an rms frequency of 2.0 Hz at least.
@@ -16,6 +16,8 @@ _DAMPED_RC_S = 0.035
 _DAMPED_RMS_HZ = 1.8
 _DAMPED_PULSE_MMHG = 20.0
 """Sun 2006's least pulse pressure. MAP / 4 is used if that is lower, as in infants."""
+_ABP, _STEP = nearest_filter(SAMPLE_DELAY**0), nearest_filter(1 - SAMPLE_DELAY)
+"""Filters on the modes that give ABP, and its change from one sample to the next."""
 
 
 class Blend(Estimator):
@@ -61,9 +63,6 @@ def _is_damped(window: SideTotals, circuit: Fit) -> bool:
         return True
     if (circuit.r or 0) * (circuit.c or 0) < _DAMPED_RC_S:
         return False
-    now, before = LAGS_AHEAD, LAGS_AHEAD + 1
-    sums = [each.abp_products for each in window.sums_by_lag.values()]
-    squares = sum(each[now, now] for each in sums)
-    squared_steps = squares + sum(each[before, before] - 2 * each[now, before] for each in sums)
+    products = sum(each.mode_products for each in window.sums_by_lag.values())
     radians_per_sample = 2 * math.pi * _DAMPED_RMS_HZ / SAMPLE_RATE_HZ
-    return bool(squared_steps < radians_per_sample**2 * squares)
+    return bool(_STEP @ products @ _STEP < radians_per_sample**2 * (_ABP @ products @ _ABP))

@@ -1,4 +1,4 @@
-"""The circuits that `rlc` chooses among, each as a filter on the fabric's 41 lags of ABP.
+"""The circuits that `rlc` chooses among, each as a filter on the modes of ABP.
 
 A filter has unit gain at 0 Hz and leads from the measured ABP to CBFV: it undoes the peripheral
 amplification, takes off the ICP pulse, applies Jaishankar's eq. 2, and delays the result.
@@ -11,12 +11,15 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
-from nicp.fabric.parameters import LAGS, LAGS_AHEAD
-from nicp.fabric.samples import SAMPLE_RATE_HZ, Floats
-
-Singles = NDArray[np.float32]
+from nicp.analysis.beats.modes import (
+    BASIS,
+    FREQUENCIES_HZ,
+    PULSE_POWER,
+    SAMPLE_DELAY,
+    nearest_filter,
+)
+from nicp.fabric.samples import Floats
 
 MAX_RESIDUAL_DELAY = 12
 """The range of delays, in samples either way from a filter's best correlation with its input."""
@@ -26,10 +29,6 @@ _AMPLIFICATIONS = ((0.0, 5.0), (0.25, 4.0), (0.25, 6.0))
 """Extra gain of the peripheral pulse at its resonance, and that resonance in Hz."""
 _ICP_LAG_S = 0.04
 """The time constant with which the ICP pulse follows ABP."""
-MODES = 16
-_HZ = np.arange(0.25, SAMPLE_RATE_HZ / 2, 0.25)
-_PULSE_POWER = 1 / (1 + (_HZ / 3) ** 4) / (1 + (_HZ / 16) ** 8)
-"""The weight of each frequency in the filters' design: the spectrum of a low-passed pulse."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +37,8 @@ class Candidates:
 
     time_constants_s: Floats
     """Rows of 1, RC and L/R, so that one product with the weights gives all their sums."""
-    basis: Floats
-    """Shaped (lags, modes). A pulse is narrow-band, so a few eigenvectors span every filter."""
-    filters: Singles
-    """Shaped (modes, delays, circuits). Single precision halves the time of a fit."""
+    filters: Floats
+    """Shaped (modes, delays, circuits)."""
     mean_filters: Floats
     """The mean filter over all circuits, shaped (delays, lags)."""
 
@@ -50,26 +47,20 @@ class Candidates:
 def candidates(icp_share: float) -> Candidates:
     circuits = product(_RC_S, _L_OVER_R_S, _AMPLIFICATIONS)
     rc, lr, gain, peak_hz = np.array([(rc, lr, *peak) for rc, lr, peak in circuits]).T[..., None]
-    s, peak = 2j * np.pi * _HZ, 2 * np.pi * peak_hz
+    s, peak = 2j * np.pi * FREQUENCIES_HZ, 2 * np.pi * peak_hz
     vessel = (1 + s * rc) / (1 + s * lr * (1 + s * rc))
     amplification = 1 + gain * s * peak / (s**2 + s * peak + peak**2)
     drive = (1 - icp_share / (1 + s * _ICP_LAG_S)) / (1 - icp_share)
     responses = vessel * drive / amplification
 
-    # Design by least squares, since a truncated impulse response is poor for slow circuits.
-    lags = np.arange(LAGS) - LAGS_AHEAD
-    sample_delay = np.exp(-s / SAMPLE_RATE_HZ)
-    lag_responses = sample_delay ** lags[:, None]
-    weighted = lag_responses.conj() * _PULSE_POWER
-    powers, modes = np.linalg.eigh((weighted @ lag_responses.T).real)
-    basis = modes[:, -MODES:] / np.sqrt(powers[-MODES:])
-    design = basis.T @ weighted
     tried = np.arange(-MAX_RESIDUAL_DELAY, 2 * MAX_RESIDUAL_DELAY, 0.25)
-    matches = (responses * _PULSE_POWER @ sample_delay[:, None] ** -tried).real
+    matches = (responses * PULSE_POWER @ SAMPLE_DELAY[:, None] ** -tried).real
     own_delays = tried[matches.argmax(axis=1)]
-    centred = (responses * sample_delay ** -own_delays[:, None]).T
+    centred = (responses * SAMPLE_DELAY ** -own_delays[:, None]).T
     delays = range(-MAX_RESIDUAL_DELAY, MAX_RESIDUAL_DELAY + 1)
-    filters = np.array([(design * sample_delay**delay @ centred).real for delay in delays])
-    mean_filters = filters.mean(axis=2) @ basis.T
-    by_mode = np.ascontiguousarray(filters.transpose(1, 0, 2), np.float32)
-    return Candidates(np.hstack([np.ones_like(rc), rc, lr]).T, basis, by_mode, mean_filters)
+    filters = np.array(
+        [nearest_filter(SAMPLE_DELAY[:, None] ** delay * centred) for delay in delays]
+    )
+    mean_filters = filters.mean(axis=2) @ BASIS.T
+    by_mode = np.ascontiguousarray(filters.transpose(1, 0, 2))
+    return Candidates(np.hstack([np.ones_like(rc), rc, lr]).T, by_mode, mean_filters)

@@ -38,7 +38,7 @@ _PERSON_CHANGE_SD = 0.15
 """The spread of true changes of u within one person, which an anchored estimate must follow."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Pulses:
     """The inputs of the CPP formula, from one window of one Doppler side."""
 

@@ -8,11 +8,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from nicp.analysis.estimators.base import Estimator, Fit, PatientParameters, Uncertainty
-from nicp.analysis.estimators.candidates import Candidates, Singles, candidates
-from nicp.analysis.estimators.shortlist import Shortlist
+from nicp.analysis.estimators.candidates import Candidates, candidates
+from nicp.analysis.estimators.shortlist import MeanCircuit, Shortlist
 from nicp.analysis.estimators.totals import SideTotals
 
 _EVEN_AMPLIFICATION_SD = 0.02
@@ -29,37 +27,29 @@ class Rlc(Estimator):
 
     def fit(self, window: SideTotals, patient: PatientParameters) -> Fit:
         pulse, cbfv_cm_s = patient.pulse, window.cbfv_cm_s
-        shortlist, resistances, shortfalls = self._score(candidates(pulse.share), window)
-        weights = np.exp(np.negative(shortfalls, dtype=float))
-        total, rc_s, l_over_r_s = shortlist.time_constants_s.dot(weights).tolist()
-        resistances = resistances.astype(float)
-        seen_r = float(weights.dot(resistances)) / total
-        spread = math.sqrt(max(weights.dot(resistances * resistances) / total - seen_r**2, 0))
-
+        seen = self._score(candidates(pulse.share), window)
         # The share of the pulse that drives no flow depends on CPP, but weakly: this converges.
         driving = 1 - pulse.share
         for _ in range(3):
-            driving = 1 - pulse.share_at(seen_r * driving * cbfv_cm_s)
-        r = seen_r * driving
+            driving = 1 - pulse.share_at(seen.r * driving * cbfv_cm_s)
+        r = seen.r * driving
         return Fit(
             patient.icp_mmhg(window, r),
             r=r,
-            c=rc_s / total / r,
-            l=l_over_r_s / total * r,
+            c=seen.rc_s / r,
+            l=seen.l_over_r_s * r,
             uncertainty=Uncertainty(
-                fit_mmhg=spread * driving * cbfv_cm_s,
+                fit_mmhg=seen.r_sd * driving * cbfv_cm_s,
                 cpp_share=math.hypot(pulse.share_sd / driving, _EVEN_AMPLIFICATION_SD),
                 icp_share=_DILATION_SD,
             ),
         )
 
-    def _score(
-        self, circuits: Candidates, window: SideTotals
-    ) -> tuple[Shortlist, Singles, Singles]:
-        """The shortlist, renewed if it is stale, with each circuit's R and shortfall."""
+    def _score(self, circuits: Candidates, window: SideTotals) -> MeanCircuit:
+        """Score the shortlist, and first renew it if it is stale."""
         if self._shortlist and self._shortlist.suits(circuits, window):
-            resistances, shortfalls, drifted = self._shortlist.score(window)
-            if not drifted:
-                return self._shortlist, resistances, shortfalls
+            seen = self._shortlist.score(window)
+            if not seen.drifted:
+                return seen
         self._shortlist = Shortlist(circuits, window)
-        return self._shortlist, *self._shortlist.score(window)[:2]
+        return self._shortlist.score(window)

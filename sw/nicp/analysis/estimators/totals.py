@@ -8,6 +8,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from nicp.analysis.beats.modes import MODES
+from nicp.analysis.beats.quality import MAX_LAG_ERROR
 from nicp.analysis.beats.sums import Beat, Flow
 from nicp.analysis.beats.traces import MARGIN
 from nicp.fabric.parameters import LAGS
@@ -26,8 +28,10 @@ class AbpTotals:
         self.beats.append(beat)
         self._count(beat, 1)
 
-    def drop_oldest(self) -> None:
-        self._count(self.beats.popleft(), -1)
+    def drop_before(self, sample: int) -> None:
+        """Drop the beats that start before this sample."""
+        while self.beats and self.beats[0].start < sample:
+            self._count(self.beats.popleft(), -1)
 
     def _count(self, beat: Beat, sign: int) -> None:
         abp, samples = beat.abp, sign * beat.samples
@@ -58,7 +62,7 @@ class LaggedSums:
 
     def __init__(self) -> None:
         self.beats = 0
-        self.abp_products = np.zeros((LAGS, LAGS))
+        self.mode_products = np.zeros((MODES, MODES))
         self.cross_products = np.zeros(LAGS)
         self.cbfv_squares = 0.0
 
@@ -77,7 +81,7 @@ class SideTotals(AbpTotals):
             self.append(beat)
 
     def _count(self, beat: Beat, sign: int) -> None:
-        super()._count(beat, sign)
+        AbpTotals._count(self, beat, sign)
         flow = beat.flows[self.side]
         lag = flow.lag or 0
         self._cbfv_total += sign * beat.samples * flow.mean
@@ -86,14 +90,20 @@ class SideTotals(AbpTotals):
         sums = self.sums_by_lag[lag]
         sums.beats += sign
         if sign > 0:
-            sums.abp_products += beat.abp.products
+            sums.mode_products += beat.abp.lagged.mode_products
             sums.cross_products += flow.cross_products
         else:
-            sums.abp_products -= beat.abp.products
+            sums.mode_products -= beat.abp.lagged.mode_products
             sums.cross_products -= flow.cross_products
         sums.cbfv_squares += sign * flow.squares
         if not sums.beats:
             del self.sums_by_lag[lag]
+
+    def drop_misaligned(self, lag: float) -> None:
+        """Drop old beats until every delay setting is within `MAX_LAG_ERROR` of `lag`."""
+        for setting in [*self.sums_by_lag]:
+            while abs(setting - lag) > MAX_LAG_ERROR and setting in self.sums_by_lag:
+                self._count(self.beats.popleft(), -1)
 
     def flow(self, beat: Beat) -> Flow:
         return beat.flows[self.side]

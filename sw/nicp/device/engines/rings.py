@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from nicp.device.engines.base import Batch
+from nicp.errors import NicpError
 from nicp.fabric.records import (
     BEATS,
     DATAPATH_RINGS,
@@ -29,12 +31,14 @@ def word_of(register: str) -> int:
 
 def words_of(ring: Ring, first: int, count: int) -> np.ndarray:
     """The word addresses of `count` records, from record number `first` on."""
-    base, size = ring.base // 4, ring.slots * ring.words
-    start = base + first % ring.slots * ring.words
-    places = np.arange(start, start + count * ring.words)
-    if first % ring.slots + count > ring.slots:
-        places[base + size - start :] -= size
-    return places
+    start = first % ring.slots * ring.words
+    return _twice_round(ring.base // 4, ring.slots * ring.words)[start : start + count * ring.words]
+
+
+@cache
+def _twice_round(base: int, size: int) -> np.ndarray:
+    """The addresses of a ring's words, twice, so that a slice can pass the end of the ring."""
+    return base + np.arange(2 * size) % size
 
 
 _SAMPLES_DONE = word_of("samples_done")
@@ -43,24 +47,30 @@ _LOSS_COUNTERS = {
 }
 
 
+def _word_reader(window: Any) -> Callable[[int], int]:
+    """Reads one word in one 32-bit access. An array's `item` does that sooner than indexing."""
+    return window.item if isinstance(window, np.ndarray) else window.__getitem__
+
+
 class _RingReader:
     """Copies records out of one ring, and keeps them until `samples_done` has passed them."""
 
     def __init__(self, window: Any, ring: Ring) -> None:
-        self._window, self._ring = window, ring
+        self._window, self._read, self._ring = window, _word_reader(window), ring
         self._written, self._released = (
             word_of(f"{ring.name}_{counter}") for counter in ("written", "released")
         )
-        self._taken = int(window[self._released])
+        self._taken = self._read(self._released)
         self._kept: list[bytes] = []
 
     def fetch(self) -> bytes:
         """The new records. Their slots are released to the fabric."""
-        window = self._window
-        written = int(window[self._written])
+        window, written = self._window, self._read(self._written)
         if written == self._taken:
             return b""
-        places = words_of(self._ring, self._taken, (written - self._taken) % 2**32)
+        if (count := (written - self._taken) % 2**32) > self._ring.slots:
+            raise NicpError("the fabric was reset or reloaded while in use: start nicp again")
+        places = words_of(self._ring, self._taken, count)
         # With an index array, numpy makes one 32-bit access a word. With a slice, libc would choose
         # the width. A simulated core's window accepts only one address at a time.
         if isinstance(window, np.ndarray):
@@ -91,7 +101,7 @@ class RecordReader:
     """
 
     def __init__(self, window: Any) -> None:
-        self._window = window
+        self._read = _word_reader(window)
         self._rings = {ring.name: _RingReader(window, ring) for ring in RINGS}
         self._beats = self._rings[BEATS.name]
         self._samples_done = 0
@@ -101,7 +111,7 @@ class RecordReader:
         self._bad_frames = {port: self._bad_frames.get(port, 0) for port in ports}
 
     def samples_done(self) -> int:
-        self._samples_done += (int(self._window[_SAMPLES_DONE]) - self._samples_done) % 2**32
+        self._samples_done += (self._read(_SAMPLES_DONE) - self._samples_done) % 2**32
         return self._samples_done
 
     def peek_beats(self) -> bytes:
@@ -109,15 +119,15 @@ class RecordReader:
 
     def poll(self) -> Batch:
         # Read `samples_done` first: those samples' records are in the rings, so none is missed.
-        done, window = self.samples_done(), self._window
+        done, read = self.samples_done(), self._read
         samples, onsets, beats, correlations = (
             self._rings[ring.name].take(done) for ring in DATAPATH_RINGS
         )
-        dropped = {name: int(lost) for name, at in _LOSS_COUNTERS.items() if (lost := window[at])}
+        dropped = {name: lost for name, at in _LOSS_COUNTERS.items() if (lost := read(at))}
         if not self._bad_frames:
             return Batch(done, samples, onsets, beats, dropped, correlations=correlations)
         readings = Readings.from_records(self._rings[SERIAL.name].take(done), done)
         for port, count in self._bad_frames.items():
-            self._bad_frames[port] += (int(window[word_of(f"serial_bad_{port}")]) - count) % 2**16
+            self._bad_frames[port] += (read(word_of(f"serial_bad_{port}")) - count) % 2**16
         bad_frames = {port: count for port, count in self._bad_frames.items() if count}
         return Batch(done, samples, onsets, beats, dropped, readings, bad_frames, correlations)

@@ -70,7 +70,7 @@ class CoreModel:
         """The onsets and correlations that `take_all` would give. No delay setting affects them."""
         for channel in PULSED:
             self._detect(channel)
-        self._correlations += self._correlator.process()
+        self._correlations.append(self._correlator.process())
         rows = [
             (sample % 2**32, number % 2**16, channel, age)
             for number, (sample, channel, age) in enumerate(

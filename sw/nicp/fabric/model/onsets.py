@@ -42,20 +42,22 @@ class OnsetModel:
         first, self.count = self.count, filtered.count
         planes = filtered.span(first - LOOKBACK, self.count)
         slopes = _rising_slopes(planes[VALUES, self._channel], planes[MISSING, self._channel])
-        # The slope sum can reach a new peak only where it grows.
         recent = slopes[LOOKBACK - 1 - p.SLOPE_WINDOW :]
-        growing = (recent[p.SLOPE_WINDOW :] > recent[: -p.SLOPE_WINDOW]).nonzero()[0]
         totals = recent.cumsum()
-        slope_sums = (totals[p.SLOPE_WINDOW :] - totals[: -p.SLOPE_WINDOW])[growing]
+        slope_sums = totals[p.SLOPE_WINDOW :] - totals[: -p.SLOPE_WINDOW]
+        # A peak can only be the end of a run of growth, so only those samples are visited.
+        growing = (recent[p.SLOPE_WINDOW :] > recent[: -p.SLOPE_WINDOW]).tobytes() + b"\0"
 
         onsets: list[tuple[int, int]] = []
         origin = first - LOOKBACK + 1
         peak, due = self._peak, self._peak_at + p.PEAK_HOLD - first
-        for at, slope_sum in zip(growing.tolist(), slope_sums.tolist(), strict=True):
-            if at > due and peak:
+        at = -1
+        while (at := growing.find(b"\1\0", at + 1)) >= 0:
+            # This run may have passed the old peak before that was due.
+            if peak and at > due and slope_sums.item(due) <= peak:
                 self._classify(int(peak), first + due, slopes, origin, onsets)
                 peak = 0
-            if slope_sum > peak:
+            if (slope_sum := slope_sums.item(at)) > peak:
                 peak, due = slope_sum, at + p.PEAK_HOLD
         if peak and first + due < self.count:
             self._classify(int(peak), first + due, slopes, origin, onsets)

@@ -58,6 +58,7 @@ def with_cbfv_delayed(beat: Beat, side: int, samples: int) -> Beat:
         mean=mean,
         highest=float(cbfv.max()),
         lowest=float(cbfv.min()),
+        height=float(np.ptp(cbfv)),
         at_peak=float(cbfv[peak]),
         at_trough=float(cbfv[abp.argmin()]),
         upstroke_cm=float(cbfv[:peak].sum()) / SAMPLE_RATE_HZ,
