@@ -24,7 +24,7 @@ from nicp.fabric.model.core import CoreModel
 from nicp.fabric.model.correlator import CorrelatorModel
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Frames
 from nicp.tools.latency.implementations import PIECE, Incremental
-from nicp.tools.latency.measure import SLEEP_S, input_pieces
+from nicp.tools.latency.measure import SLEEP_S, TURN, input_pieces
 from nicp.tools.latency.rehearsal import RehearsedEngine, rehearse
 
 WINDOW, WARM_UP_S, MEASURED_S = 60, 90, 180
@@ -64,37 +64,53 @@ class StageClock:
         return [self.spent_us.pop(stage, 0.0) for stage in STAGES]
 
 
-def profile(engine: Engine, pieces: list[Frames]) -> tuple[np.ndarray, np.ndarray]:
-    """For each stage, in us: the median before an estimate, and the total per second of signal."""
-    implementation, clock = Incremental(engine, WINDOW), StageClock()
-    before_estimates, totals = [], np.zeros(len(STAGES))
+class Profile:
+    """One implementation's time in each stage, in us."""
+
+    def __init__(self, engine: Engine, clock: StageClock, sleep_s: float) -> None:
+        self.before_estimates: list[list[float]] = []
+        self.per_second = np.zeros(len(STAGES))
+        self._implementation = Incremental(engine, WINDOW)
+        self._clock, self._sleep_s = clock, sleep_s
+
+    def poll(self, piece: Frames, measured: bool) -> None:
+        self._implementation.arrive(piece)
+        if self._sleep_s:
+            time.sleep(self._sleep_s)
+        estimate, responding = self._implementation.respond(), self._clock.take()
+        if estimate is not None:
+            self._implementation.catch_up()
+        catching_up = self._clock.take()
+        if measured:
+            self.per_second += np.add(responding, catching_up) / MEASURED_S
+            self.before_estimates += [responding] * (estimate is not None)
+
+
+def run_in_turns(profiles: list[Profile], clock: StageClock, pieces: list[Frames]) -> None:
     with ExitStack() as stack:
         for stage, methods in STAGES.items():
             for owner, name in methods:
                 wrapper = clock.timed(stage, getattr(owner, name))
                 stack.enter_context(patch.object(owner, name, wrapper))
-        for number, piece in enumerate(pieces):
-            implementation.arrive(piece)
-            time.sleep(SLEEP_S)
-            estimate, responding = implementation.respond(), clock.take()
-            if estimate is not None:
-                implementation.catch_up()
-            catching_up = clock.take()
-            if number * PIECE >= WARM_UP_S * SAMPLE_RATE_HZ:
-                totals += np.add(responding, catching_up)
-                before_estimates += [responding] * (estimate is not None)
-    return np.median(before_estimates, axis=0), totals / MEASURED_S
+        for first in range(0, len(pieces), TURN):
+            for profile in profiles:
+                for number, piece in enumerate(pieces[first : first + TURN], first):
+                    profile.poll(piece, number * PIECE >= WARM_UP_S * SAMPLE_RATE_HZ)
 
 
 if __name__ == "__main__":
-    signal = input_pieces(WARM_UP_S + MEASURED_S)
+    signal, stage_clock = input_pieces(WARM_UP_S + MEASURED_S), StageClock()
     with open_overlay("gateware") as simulated:
-        fabric = RehearsedEngine(rehearse(simulated, signal, WINDOW))
-    (a_us, a_per_s), (b_us, b_per_s) = (
-        profile(engine, signal) for engine in (fabric, open_engine("reference"))
-    )
-    table = np.column_stack([a_us, b_us, a_per_s, b_per_s])
-    print(f"{'':32}{'us before an estimate':>24}{'us per second':>24}")
-    print(" " * 32 + f"{'(a)':>12}{'(b)':>12}" * 2)
-    for name, row in zip([*STAGES, "Sum"], [*table, table.sum(axis=0)], strict=True):
-        print(f"{name:32}" + "".join(f"{us:12.0f}" for us in row))
+        rehearsal = rehearse(simulated, signal, WINDOW)
+    four = [
+        Profile(engine, stage_clock, sleep_s)
+        for sleep_s in (SLEEP_S, 0.0)
+        for engine in (RehearsedEngine(rehearsal), open_engine("reference"))
+    ]
+    run_in_turns(four, stage_clock, signal)
+    medians = [np.median(each.before_estimates, axis=0) for each in four]
+    table = np.column_stack([*medians, *(each.per_second for each in four[:2])])
+    print(f"{'':32}{'us before an estimate':>24}{'the same, with no sleep':>24}{'us a second':>24}")
+    print(" " * 32 + f"{'(a)':>12}{'(b)':>12}" * 3)
+    for label, row in zip([*STAGES, "Sum"], [*table, table.sum(axis=0)], strict=True):
+        print(f"{label:32}" + "".join(f"{us:12.0f}" for us in row))

@@ -100,7 +100,7 @@ class Estimation:
     ) -> list[Estimate]:
         abp = self._abp
         rows = self._fill_until(beat.end, abp_status) if beat.end - abp.end > MAX_BEAT else []
-        abp_gap = beat.abp.missing if beat.abp.missing and abp_status in _ABP_GAPS else 0
+        abp_gap = beat.abp.missing if abp_status in _ABP_GAPS else 0
         abp.add(beat, abp_status, abp_gap)
         ready = []
         for at, window in enumerate(self._sides):

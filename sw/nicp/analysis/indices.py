@@ -14,7 +14,7 @@ from nicp.status import Status
 
 _MIN_COVER = 0.5
 """The least fraction of a block that good beats must cover, and of blocks that must be valid."""
-_MIN_RANGE = 0.01
+MIN_RANGE = 0.01
 """The least range of a signal, in mmHg or cm/s. Less is only rounding, with no slow waves."""
 
 
@@ -47,7 +47,7 @@ class BlockCorrelation:
         pairs = [pair for pair in self._means if pair]
         if len(pairs) >= _MIN_COVER * self._blocks.count:
             series = list(zip(*pairs, strict=True))
-            if all(max(means) - min(means) >= _MIN_RANGE for means in series):
+            if all(max(means) - min(means) >= MIN_RANGE for means in series):
                 self.value = correlation(*series)
 
 

@@ -11,14 +11,12 @@ from nicp.analysis.autoregulation import transfer
 from nicp.analysis.autoregulation.ari import StepFit, fit_step
 from nicp.analysis.autoregulation.slow_waves import SlowWaves, runs
 from nicp.analysis.autoregulation.transfer import BandMeans, Spectra
-from nicp.analysis.indices import BlockCorrelation
+from nicp.analysis.indices import MIN_RANGE, BlockCorrelation
 from nicp.config.settings import IndexBlocks
 from nicp.errors import NicpError
 from nicp.fabric.samples import SAMPLE_RATE_HZ, Flags
 
 MAX_BRIDGED = 0.5
-_MIN_RANGE = 0.01
-"""The least range of a signal, in mmHg or cm/s. Less is only rounding, with no slow waves."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +66,7 @@ def assess(waves: SlowWaves, blocks: IndexBlocks) -> SideAssessment:
             "choose a cleaner part with --start and --end"
         )
     for name, values in (("ABP", waves.abp_mmhg), ("CBFV", waves.cbfv_cm_s)):
-        if max(np.ptp(values[window]) for window in windows) < _MIN_RANGE:
+        if max(np.ptp(values[window]) for window in windows) < MIN_RANGE:
             raise NicpError(f"{name} does not vary: check which channel it is")
     abp, cbfv = transfer.without_means(waves.abp_mmhg), transfer.without_means(waves.cbfv_cm_s)
     spectra = transfer.welch(abp, cbfv, waves.rate_hz, windows)

@@ -29,7 +29,7 @@ from nicp.tools.latency.rehearsal import RehearsedEngine, rehearse
 NAMES = ("(a) fabric + ARM", "(b) incremental software", "(c) whole window afresh")
 SLEEP_S = 0.001
 """Sleep before each timed poll, as the monitor does: schedulers favour a thread that slept."""
-_TURN = 200
+TURN = 200
 """Polls in one implementation's turn. Taking turns spreads any slowdown over all of them."""
 _SPIN = "import os, sys\nwhile os.getppid() == int(sys.argv[1]): pass"
 
@@ -144,9 +144,9 @@ def time_in_turns(
             implementation.arrive(piece)
             implementation.respond(measured=False)
             implementation.catch_up()
-    for first in range(first_measured, len(pieces), _TURN):
+    for first in range(first_measured, len(pieces), TURN):
         for timed, implementation in [*entries, (overhead, _Nothing())]:
-            for number, piece in enumerate(pieces[first : first + _TURN], first):
+            for number, piece in enumerate(pieces[first : first + TURN], first):
                 implementation.arrive(piece)
                 timed.cpu_ms_per_s += _time_poll(implementation, number, timed) / measured_s
     for timed, _ in entries:
