@@ -68,9 +68,9 @@ class LaggedAbpDecoder:
         rows[-1] = sums
         added, taken = self._edge_modes, rows.dot(BASIS)
         mode_products = products.dot(_MODES_BY_DISTANCE).reshape(MODES, MODES)
-        # Without the copies numpy picks BLAS's symmetric product, which is slower after a sleep.
-        mode_products += added.T.dot(added.copy())
-        mode_products -= taken.T.dot(taken.copy())
+        # The copies keep numpy to one BLAS routine. After a sleep each further one must be fetched.
+        mode_products += added.T.copy().dot(added)
+        mode_products -= taken.T.copy().dot(taken)
         lagged = LaggedAbp(sums * scale, norms, mode_products, products, (self._edge, edge))
         self._edge, self._edge_squares, self._edge_modes = edge, edge_squares, taken[:-1]
         return lagged

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -31,14 +30,8 @@ def word_of(register: str) -> int:
 
 def words_of(ring: Ring, first: int, count: int) -> np.ndarray:
     """The word addresses of `count` records, from record number `first` on."""
-    start = first % ring.slots * ring.words
-    return _twice_round(ring.base // 4, ring.slots * ring.words)[start : start + count * ring.words]
-
-
-@cache
-def _twice_round(base: int, size: int) -> np.ndarray:
-    """The addresses of a ring's words, twice, so that a slice can pass the end of the ring."""
-    return base + np.arange(2 * size) % size
+    places = first % ring.slots * ring.words + np.arange(count * ring.words)
+    return ring.base // 4 + places % (ring.slots * ring.words)
 
 
 _SAMPLES_DONE = word_of("samples_done")
@@ -60,6 +53,8 @@ class _RingReader:
         self._written, self._released = (
             word_of(f"{ring.name}_{counter}") for counter in ("written", "released")
         )
+        self._places = words_of(ring, 0, 2 * ring.slots)
+        """The ring's word addresses, twice over, so that a slice can pass the ring's end."""
         self._taken = self._read(self._released)
         self._kept: list[bytes] = []
 
@@ -70,7 +65,8 @@ class _RingReader:
             return b""
         if (count := (written - self._taken) % 2**32) > self._ring.slots:
             raise NicpError("the fabric was reset or reloaded while in use: start nicp again")
-        places = words_of(self._ring, self._taken, count)
+        first = self._taken % self._ring.slots * self._ring.words
+        places = self._places[first : first + count * self._ring.words]
         # With an index array, numpy makes one 32-bit access a word. With a slice, libc would choose
         # the width. A simulated core's window accepts only one address at a time.
         if isinstance(window, np.ndarray):
