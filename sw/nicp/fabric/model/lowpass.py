@@ -6,12 +6,11 @@ import numpy as np
 
 from nicp.fabric import parameters as p
 from nicp.fabric.history import SampleHistory
-from nicp.fabric.model.planes import ABSENT, MISSING, VALUES, filter_rows, store
+from nicp.fabric.model.planes import ABSENT, CLIPPED, MISSING, VALUES, filter_rows, store
 from nicp.fabric.samples import SAMPLE_MAX, SAMPLE_MIN, Frames
 
 _TAPS = np.array(p.LOWPASS_TAPS) / 2**p.LOWPASS_SHIFT
 _ONES = np.ones(len(_TAPS))
-_LOWEST, _HIGHEST = float(SAMPLE_MIN), float(SAMPLE_MAX)
 _DEPTH = p.PIPELINE_DELAY + p.MAX_DELAY + p.MAX_BEAT + 1
 """Samples of history: the farthest back that an unfinished beat can start."""
 
@@ -31,14 +30,13 @@ class LowPassModel:
             store(frames, self.raw.append(len(frames)))
         raw = self.raw.span(first + 1 - len(_TAPS), self.raw.count)
         out = self.filtered.append(self.raw.count - first)
-        values, missing, clipped = out
         counts = np.floor(filter_rows(raw[VALUES], _TAPS) + 0.5)
-        np.minimum(np.maximum(counts, _LOWEST), _HIGHEST, out=values)
-        np.minimum(filter_rows(raw[MISSING:], _ONES), 1.0, out=out[MISSING:])
-        present = 1.0 - missing
-        # Saturation changes a value by 1 or more, so it sets the flag. A missing sample has none.
-        np.minimum(clipped + np.abs(counts - values), present, out=clipped)
-        values *= present
+        values = np.minimum(np.maximum(counts, SAMPLE_MIN), SAMPLE_MAX)
+        missing, clipped = filter_rows(raw[MISSING:], _ONES)
+        present = missing == 0
+        out[VALUES] = values * present
+        out[MISSING] = ~present
+        out[CLIPPED] = np.logical_or(clipped, values != counts) & present
 
     def release(self) -> None:
         """Let old samples be discarded. Call it once the later blocks have caught up."""
