@@ -1,5 +1,6 @@
 """Processor time by stage in `nicp bench`, for (a) the fabric and (b) the integer model.
 
+It also times (a) with no decoding, to bound what more gateware could gain.
 The product has no timers, so this script wraps its methods. That adds about 2 us to each call.
 """
 
@@ -12,11 +13,13 @@ from unittest.mock import patch
 
 import numpy as np
 
+from nicp import Settings
 from nicp.analysis.beats.aligner import Aligner
 from nicp.analysis.beats.quality import AbpQuality, FlowQuality
-from nicp.analysis.beats.sums import BeatDecoder
+from nicp.analysis.beats.sums import Beat, BeatDecoder
 from nicp.analysis.estimation import Estimation
 from nicp.analysis.estimators.blend import Blend
+from nicp.analysis.instrument import Instrument
 from nicp.device.engines import Engine, open_engine, open_overlay
 from nicp.device.engines.rings import RecordReader
 from nicp.fabric.model.accumulator import AccumulatorModel
@@ -64,6 +67,21 @@ class StageClock:
         return [self.spent_us.pop(stage, 0.0) for stage in STAGES]
 
 
+class DecodedBeforehand(BeatDecoder):
+    """Has every beat ready: more than a fabric that centred the sums itself could offer."""
+
+    def __init__(self, pieces: list[Frames]) -> None:
+        instrument, decoder = Instrument(open_engine("reference"), Settings()), BeatDecoder()
+        self._ready = {}
+        for update in instrument.feed(np.concatenate([piece.physical() for piece in pieces])):
+            for record in map(np.void.tobytes, update.batch.beats):
+                self._ready[record[:4]] = decoder.decode(record), decoder.end
+
+    def decode(self, record: bytes) -> tuple[Beat, float] | None:
+        decoded, self.end = self._ready[record[:4]]
+        return decoded
+
+
 class Profile:
     """One implementation's time in each stage, in us."""
 
@@ -72,6 +90,9 @@ class Profile:
         self.per_second = np.zeros(len(STAGES))
         self._implementation = Incremental(engine, WINDOW)
         self._clock, self._sleep_s = clock, sleep_s
+
+    def decode_with(self, decoder: BeatDecoder) -> None:
+        self._implementation._instrument.pipeline._decoder = decoder
 
     def poll(self, piece: Frames, measured: bool) -> None:
         self._implementation.arrive(piece)
@@ -107,10 +128,17 @@ if __name__ == "__main__":
         for sleep_s in (SLEEP_S, 0.0)
         for engine in (RehearsedEngine(rehearsal), open_engine("reference"))
     ]
-    run_in_turns(four, stage_clock, signal)
+    bound = Profile(RehearsedEngine(rehearsal), stage_clock, SLEEP_S)
+    bound.decode_with(DecodedBeforehand(signal))
+    run_in_turns([*four, bound], stage_clock, signal)
     medians = [np.median(each.before_estimates, axis=0) for each in four]
     table = np.column_stack([*medians, *(each.per_second for each in four[:2])])
     print(f"{'':32}{'us before an estimate':>24}{'the same, with no sleep':>24}{'us a second':>24}")
     print(" " * 32 + f"{'(a)':>12}{'(b)':>12}" * 3)
     for label, row in zip([*STAGES, "Sum"], [*table, table.sum(axis=0)], strict=True):
         print(f"{label:32}" + "".join(f"{us:12.0f}" for us in row))
+    print(
+        f"With every beat decoded beforehand, (a) takes "
+        f"{np.median(bound.before_estimates, axis=0).sum():.0f} us before an estimate, "
+        f"and {bound.per_second.sum():.0f} a second"
+    )
