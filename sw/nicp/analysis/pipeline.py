@@ -172,9 +172,9 @@ class Pipeline:
         if beat.start != start:
             beat = replace(beat, start=start, samples=end - start, realigned=start > 0)
         abp_status = self._abp_quality.assess(beat)
-        if self._lost and _overlaps(self._lost, beat):
+        if _overlaps(self._lost, beat):
             abp_status = Status.DATA_LOST
-        elif self._excluded and _overlaps(self._excluded, beat) and not beat.abp.missing:
+        elif _overlaps(self._excluded, beat) and not beat.abp.missing:
             abp_status, icp_mmhg = Status.EXCLUDED, math.nan
         statuses: list[Status]
         if self._icp_only:

@@ -82,7 +82,7 @@ DEFAULT_COLUMNS: Mapping[str, Any] = {each.name: each.default for each in fields
 def estimate_of(columns: dict[str, Any]) -> Estimate:
     """A row that takes over `columns`, which must hold every column.
 
-    A frozen dataclass sets its 39 fields one by one, and that takes a tenth of an estimate's time.
+    A frozen dataclass sets its fields one by one, which is slow with this many.
     """
     row = object.__new__(Estimate)
     object.__setattr__(row, "__dict__", columns)

@@ -7,6 +7,7 @@ their height, then by Matthews' beat-interval match (eq. 2.10), and last by the 
 from __future__ import annotations
 
 from collections.abc import Callable
+from statistics import median
 
 import numpy as np
 
@@ -86,10 +87,8 @@ class LagTracker:
             return
         total = np.add.reduce(self._blocks)
         peak = self._choose(total, onsets)
-        every_height = self._blocks[:, peak].tolist()
-        heights = sorted([every_height[row] for row in self._usable])
-        middle = len(heights) // 2
-        if not peak or (heights[middle] + heights[~middle]) / 2 < _MIN_CORRELATION:
+        heights = self._blocks[:, peak].tolist()
+        if not peak or median(heights[row] for row in self._usable) < _MIN_CORRELATION:
             self.lag = None
         elif self._is_held(peak) or self._wins_vote(peak):
             before, at, after = total[peak - 1 : peak + 2].tolist()

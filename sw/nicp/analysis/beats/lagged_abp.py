@@ -22,10 +22,11 @@ _PAST_EDGE = np.maximum(_LAG - _LAG[:, None], 0)
 """Row i, column k: the place in the edge of a[n+i-k]. Past the edge it is 0, where e[0] = 0."""
 _UP_TO = np.triu(np.ones((LAGS, LAGS)))
 """A product with this is a cumulative sum. After a sleep it is far quicker than `cumsum`."""
-_FROM_LAG_0 = _UP_TO - _UP_TO[:, LAGS_AHEAD, None]
+_FROM_UNDELAYED = _UP_TO - _UP_TO[:, LAGS_AHEAD, None]
 """The same, less its value at the lag at which the fabric sums ABP."""
 _SQUARES_FLOOR = np.full(LAGS, 1e-9)
 _MODES_BY_DISTANCE = np.array([(BASIS.T @ (d == _APART) @ BASIS).ravel() for d in _LAG])
+"""Row d: what the fabric's sum of a[n] a[n-d] adds to each product of two modes."""
 
 
 @dataclass(slots=True)
@@ -59,7 +60,7 @@ class LaggedAbpDecoder:
         edge_squares = edge * edge
         # With this scale, an outer product of the sums is the term that centres the products.
         scale = 1 / math.sqrt(count)
-        sums = ((self._edge - edge).dot(_FROM_LAG_0) + total) * scale
+        sums = ((self._edge - edge).dot(_FROM_UNDELAYED) + total) * scale
         squares = (self._edge_squares - edge_squares).dot(_UP_TO) + products.item(0) - sums * sums
         norms = np.sqrt(np.maximum(squares, _SQUARES_FLOOR))
 

@@ -81,7 +81,7 @@ class SideTotals(AbpTotals):
             self.append(beat)
 
     def _count(self, beat: Beat, sign: int) -> None:
-        AbpTotals._count(self, beat, sign)
+        super()._count(beat, sign)
         flow = beat.flows[self.side]
         lag = flow.lag or 0
         self._cbfv_total += sign * beat.samples * flow.mean
