@@ -182,3 +182,14 @@ def test_records_do_not_depend_on_chunking(cuts):
         return [b"".join(each.tobytes() for each in ring) for ring in zip(*parts, strict=True)]
 
     assert records(sorted(cuts)) == records([])
+
+
+def test_a_long_upstroke_after_a_notch_is_one_onset_however_it_is_split():
+    """The slope sum peaks at the notch, and passes that peak again before the peak is due."""
+    slopes = [*[0.0] * 40, *[1.0] * 4, *[0.0] * 13, *np.linspace(0.5, 4, 24), *[0.0] * 60]
+    abp = 60 + np.cumsum(slopes)
+    frames, model = frames_of(abp, abp), CoreModel()
+    one_by_one = [model.process(frames[at : at + 1])[1] for at in range(len(frames))]
+    onsets = CoreModel().process(frames)[1]
+    assert onsets.tolist() == np.concatenate(one_by_one).tolist()
+    assert np.count_nonzero(onsets["channel"] == 0) == 1
