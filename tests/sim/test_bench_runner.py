@@ -1,4 +1,6 @@
-"""`make sim`: its refusals, and the limit on coverage."""
+"""`make sim`: its output files, its refusals, and the limit on coverage."""
+
+from xml.etree import ElementTree
 
 import pytest
 
@@ -33,3 +35,11 @@ def test_bad_arguments_are_refused_before_a_build(tmp_path, arguments, cause):
     with pytest.raises(NicpError, match=cause):
         main([*arguments, "--build", str(tmp_path)])
     assert not list(tmp_path.iterdir())
+
+
+def test_chosen_tests_give_junit_xml_and_waveforms(tmp_path):
+    assert main(["peripherals", "--tests", "spi", "--waves", "--build", str(tmp_path)]) == 0
+    cases = list(ElementTree.parse(tmp_path / "sim" / "junit.xml").iter("testcase"))
+    assert cases and all("spi" in case.get("name") for case in cases)
+    names, changes = (tmp_path / "sim/peripherals/dump.vcd").read_text().split("$enddefinitions")
+    assert " clk " in names and changes.count("\n#") > 100

@@ -146,22 +146,20 @@ class Estimation:
     def _fit(self, ready: list[int], lags: Sequence[float | None]) -> Estimate:
         self._step_start = self._abp.end - self._overrun()
         self._has_fitted, self._beats_since_fit = True, 0
-        readings, fits, failure = [], [], Status.IMPLAUSIBLE
+        fits, failure = [], Status.IMPLAUSIBLE
         for at in ready:
             fit = self._estimators[at].fit(self._sides[at].good, self._patient)
             if fit and fit.damped:
                 failure = Status.ABP_DAMPED
             elif fit:
-                readings.append(SideReading(at, fit.icp_mmhg, fit.pulses))
                 fits.append((at, fit))
         if not fits:
             return self._measured_row(failure, ready, lags)
 
         columns = self._columns(Status.OK, self._abp.start, self._abp.end)
         time_s, head_map_mmhg = columns["time_s"], self._patient.head_map_mmhg(self._abp.good)
-        self.latest_fit = UnanchoredEstimate(
-            columns["start_s"], time_s, head_map_mmhg, tuple(readings)
-        )
+        readings = tuple(SideReading(at, fit.icp_mmhg, fit.pulses) for at, fit in fits)
+        self.latest_fit = UnanchoredEstimate(columns["start_s"], time_s, head_map_mmhg, readings)
         self._anchoring.add(self.latest_fit)
         matched, model = self._anchoring.in_force, self._patient.error_model
         sides = [

@@ -27,8 +27,9 @@ def test_totals_that_followed_beats_in_and_out_are_those_of_the_samples(window):
     pieces = [np.split(values, window.onsets[1:]) for values in (abp, cbfv)]
     abp, cbfv = (np.concatenate([beat - beat.mean() for beat in beats]) for beats in pieces)
     (sums,) = window.sums_by_lag.values()
-    found = sums.cross_products[12], sums.cbfv_squares
-    assert found == pytest.approx((abp @ cbfv, cbfv @ cbfv), rel=1e-4)
+    abp_squares = sum(beat.abp.lagged.norms[12] ** 2 for beat in window.beats)
+    found = abp_squares, sums.cross_products[12], sums.cbfv_squares
+    assert found == pytest.approx((abp @ abp, abp @ cbfv, cbfv @ cbfv), rel=1e-4)
 
 
 def test_the_windows_mode_products_are_those_of_the_filtered_samples(window):
@@ -39,7 +40,7 @@ def test_the_windows_mode_products_are_those_of_the_filtered_samples(window):
         expected += np.cov(modes, bias=True) * beat.samples
     (sums,) = window.sums_by_lag.values()
     # The traces are not rounded to counts, as the fabric's low-passed samples are.
-    np.testing.assert_allclose(sums.mode_products, expected, atol=1e-3 * expected.max())
+    np.testing.assert_allclose(sums.mode_products, expected, atol=2e-4 * expected.max())
 
 
 def test_a_beat_summed_again_from_its_traces_is_the_fabrics(window):

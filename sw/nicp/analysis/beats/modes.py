@@ -29,10 +29,10 @@ BASIS = _basis()
 _DESIGN = BASIS.T @ (_LAG_RESPONSES.conj() * PULSE_POWER)
 
 
-def nearest_filter(response: np.ndarray) -> Floats:
+def nearest_filter(response: np.ndarray, delay: int = 0) -> Floats:
     """The weights on the modes that best match a response at `FREQUENCIES_HZ`, for a pulse.
 
     It is a least-squares design, since a truncated impulse response is poor for slow circuits.
-    Several responses may be given as columns.
+    Several responses may be given as columns. `delay` adds that many samples to each.
     """
-    return (_DESIGN @ response).real
+    return (_DESIGN * SAMPLE_DELAY**delay @ response).real

@@ -6,7 +6,6 @@ Sun 2006's fixed limits would discard children, damped lines and atrial fibrilla
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, insort
 from collections import deque
 
 from nicp.analysis.beats.aligner import Lock
@@ -37,17 +36,12 @@ class _Recent:
     """A running median of the last `length` values."""
 
     def __init__(self, length: int = _RECENT_BEATS) -> None:
-        self._length = length
-        self._values: deque[float] = deque()
-        self._sorted: list[float] = []
+        self._values: deque[float] = deque(maxlen=length)
 
     def usual(self, newest: float) -> float:
-        """Add a value, which must not be NaN, and return the median."""
-        ordered = self._sorted
-        if len(ordered) == self._length:
-            del ordered[bisect_left(ordered, self._values.popleft())]
+        """Add a value, and return the median. `statistics.median` takes twice as long."""
         self._values.append(newest)
-        insort(ordered, newest)
+        ordered = sorted(self._values)
         middle = len(ordered) // 2
         return (ordered[middle] + ordered[~middle]) / 2
 

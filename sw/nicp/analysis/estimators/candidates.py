@@ -58,9 +58,7 @@ def candidates(icp_share: float) -> Candidates:
     own_delays = tried[matches.argmax(axis=1)]
     centred = (responses * SAMPLE_DELAY ** -own_delays[:, None]).T
     delays = range(-MAX_RESIDUAL_DELAY, MAX_RESIDUAL_DELAY + 1)
-    filters = np.array(
-        [nearest_filter(SAMPLE_DELAY[:, None] ** delay * centred) for delay in delays]
-    )
+    filters = np.array([nearest_filter(centred, delay) for delay in delays])
     mean_filters = filters.mean(axis=2) @ BASIS.T
     by_mode = np.ascontiguousarray(filters.transpose(1, 0, 2))
     return Candidates(np.hstack([np.ones_like(rc), rc, lr]).T, by_mode, mean_filters)
